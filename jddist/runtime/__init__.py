@@ -1,0 +1,1 @@
+"""Dask and zarr: tasks, the store, clusters and progress. Nothing here knows finance."""

@@ -1,0 +1,87 @@
+"""Keys and names: how they are compared, suggested and quoted in messages."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import reprlib
+from collections.abc import Callable, Collection
+from functools import lru_cache
+from typing import Any
+
+# What people call a thing when no spelling distance would find it.
+_SYNONYMS = {
+    "correlation": ("rho", "corr"),
+    "dividend": ("q", "div", "yield", "dividend_yield"),
+    "intensity": ("lambda", "lam", "frequency"),
+    "law": ("type", "kind", "distribution"),
+    "maturity": ("t", "expiry", "tenor"),
+    "mean": ("mu",),
+    "name": ("id", "trade", "trade_id", "scenario"),
+    "payoff": ("type", "kind"),
+    "rate": ("r", "interest", "interest_rate", "risk_free_rate"),
+    "spot": ("s", "s0", "price"),
+    "stdev": ("sigma", "sd", "std", "vol", "volatility"),
+    "strike": ("k",),
+    "volatility": ("vol", "sigma"),
+    "andersen-broadie": ("ab",),
+    "longstaff-schwartz": ("ls", "lsm"),
+    "true-martingale": ("tm",),
+    "max-call": ("best_of_call",),
+    "min-put": ("worst_of_put",),
+}
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 60
+_BRIEF.maxlevel = 2
+
+
+def shown(value: object) -> str:
+    """Quote a user's value for a message: short, on one line, with control characters escaped."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a number of over 60 digits"
+    try:
+        return _BRIEF.repr(list(value[:7]) if isinstance(value, tuple) else value)
+    except ValueError:
+        return "a list with a huge number"
+
+
+def plain(number: float) -> str:
+    """Write a number in the fewest digits that give it back: 36 for 36.0."""
+    return repr(number).removesuffix(".0")
+
+
+@lru_cache(maxsize=1024)
+def folded(word: str) -> str:
+    """Return the form in which words are compared: lower case, trimmed, with ``_`` for ``-`` and spaces."""
+    return re.sub(r"[-\s\u2010-\u2014]", "_", word.strip().casefold())
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    """Give the remedy for an unknown word: the nearest known one, else all of them."""
+    match = nearest(word, known)
+    return f"did you mean {match!r}?" if match else f"use one of: {', '.join(known)}"
+
+
+def nearest(word: str, known: Collection[str]) -> str | None:
+    """Return the known word that `word` most likely stands for, if any is close."""
+    word = folded(word[:100])
+    for name in known:
+        if word in _SYNONYMS.get(name, ()):
+            return name
+    by_form = {folded(name): name for name in known}
+    close = difflib.get_close_matches(word, by_form, n=1, cutoff=0.65)
+    return by_form[close[0]] if close else None
+
+
+def one_of(*names: str) -> Callable[[Any], str]:
+    """Make a parser that turns any spelling of one of `names` into that name."""
+    by_form = {folded(name): name for name in names}
+
+    def parse(value: Any) -> str:
+        if not isinstance(value, str):
+            raise ValueError(f"{shown(value)} is not a name; use one of: {', '.join(names)}")
+        if folded(value) not in by_form:
+            raise ValueError(f"unknown value {shown(value)}; {suggestion(value, names)}")
+        return by_form[folded(value)]
+
+    return parse

@@ -11,21 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jddist.results.keys import FIGURES, GREEKS, PER_ASSET
 from jddist.results.selection import Dataset
-
-FIGURES = {
-    "lower": "lower bound",
-    "lower_se": "standard error of the lower bound",
-    "upper": "upper bound",
-    "upper_se": "standard error of the upper bound",
-    "ci_low": "low end of the confidence interval",
-    "ci_high": "high end of the confidence interval",
-    "price": "midpoint of the bounds; the lower bound where there is no upper",
-    "converged": "false only when a tolerance was not met",
-    "cpu_seconds": "CPU time of the tasks that this row needed, training included",
-}
-PER_ASSET = ("delta", "delta_se", "gamma", "gamma_se", "vega", "vega_se")
-GREEKS = (*PER_ASSET, "rho", "rho_se")
 
 _GRID = ("scenario", "method")
 _SCENARIOS_PER_CHUNK = 5000
@@ -57,7 +44,7 @@ def build(entries: Sequence[Mapping[str, Any]], attrs: Mapping[str, Any]) -> xr.
     )
 
     def grid(values: list[Any], fill: Any, dtype: type) -> np.ndarray:
-        array = np.full((len(entries), len(methods)), fill, dtype=dtype)
+        array: np.ndarray = np.full((len(entries), len(methods)), fill, dtype=dtype)
         array[cells] = np.array(values, dtype=dtype)
         return array
 
@@ -85,9 +72,10 @@ def build(entries: Sequence[Mapping[str, Any]], attrs: Mapping[str, Any]) -> xr.
     data["sizes"] = (_GRID, grid([json.dumps(row.get("sizes") or {}) for row in rows], "{}", object))
     data["assets"] = ("scenario", np.array(assets, dtype=np.int64))
     data["seed"] = ("scenario", _labels([given.get("run", {}).get("seed", 0) for given in inputs]))
+    data["confidence"] = ("scenario", [given.get("run", {}).get("confidence", 0.95) for given in inputs])
     data["input"] = ("scenario", _text([json.dumps(given) for given in inputs]))
-    for key in dict.fromkeys(key for entry in entries for key in entry["swept"]):
-        coords[key] = ("scenario", _labels([entry["swept"].get(key) for entry in entries]), {"swept": 1})
+    for axis, key in enumerate(dict.fromkeys(key for entry in entries for key in entry["swept"])):
+        coords[key] = ("scenario", _labels([e["swept"].get(key) for e in entries]), {"sweep_axis": axis})
     return Dataset(data, coords, dict(attrs))
 
 
@@ -107,7 +95,8 @@ def _labels(values: list[Any]) -> np.ndarray:
 
 def swept_keys(dataset: xr.Dataset) -> list[str]:
     """The sweep keys that are coordinates along ``scenario``."""
-    return [str(key) for key, coord in dataset.coords.items() if coord.attrs.get("swept")]
+    keys = [str(key) for key, coord in dataset.coords.items() if "sweep_axis" in coord.attrs]
+    return sorted(keys, key=lambda key: dataset[key].attrs["sweep_axis"])
 
 
 def whole(dataset: xr.Dataset) -> xr.Dataset:

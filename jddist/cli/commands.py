@@ -1,0 +1,168 @@
+"""The commands and their flags. Each imports what it needs when it runs, so that help comes at once."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jddist.cli.terminal import emit, guarded, tell
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit status: 0 done, 1 the run failed, 2 bad usage or input, 3 bounds valid but wider than "
+    "the tolerance, 130 interrupted.",
+)
+
+
+def _flag(names: str, value: str | None, text: str, **more: Any) -> Any:
+    return typer.Option(*names.split(), metavar=value, help=text, show_default=False, **more)
+
+
+def _file(name: str, text: str) -> Any:
+    return _flag(name, "FILE", text, exists=True, dir_okay=False)
+
+
+Store = Annotated[str, typer.Argument(metavar="STORE", help="The path or URL that was given to --store.")]
+Json = Annotated[bool, _flag("--json", None, "Print JSON: an object for each scenario and method.")]
+Overwrite = Annotated[bool, _flag("--overwrite", None, "Replace an output that jddist did not write.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        emit([f"jddist {version('jddist')}"])
+        raise SystemExit(0)
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, _flag("--version", None, "Print the version.", callback=_version)] = False,
+) -> None:
+    """Lower and upper bounds on Bermudan option prices under jump-diffusions.
+
+    To begin:  jddist example > put.toml && jddist price put.toml
+    """
+
+
+# Each command is guarded itself, because typer would answer an interrupt or a broken socket in silence.
+@app.command()
+@guarded()
+def price(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Scenarios: .toml, .json or .csv.")],
+    method: Annotated[
+        list[str] | None,
+        _flag(
+            "--method", "M", "one-step, true-martingale, andersen-broadie or longstaff-schwartz; repeatable."
+        ),
+    ] = None,
+    seed: Annotated[int | None, _flag("--seed", "N", "Seed of the random numbers.")] = None,
+    rtol: Annotated[
+        str | None, _flag("--rtol", "X", "Interval width to reach, relative to the price.")
+    ] = None,
+    atol: Annotated[str | None, _flag("--atol", "X", "Interval width to reach, in money.")] = None,
+    settings: Annotated[
+        list[str] | None, _flag("--set", "KEY=VALUE", "Override a field, as in model.spot=36; repeatable.")
+    ] = None,
+    greeks: Annotated[bool, _flag("--greeks", None, "Also estimate delta, gamma, vega and rho.")] = False,
+    as_json: Json = False,
+    output: Annotated[str | None, _flag("--output -o", "FILE", "Also write a .csv, .json or .zarr.")] = None,
+    overwrite: Overwrite = False,
+    store: Annotated[
+        str | None, _flag("--store", "PATH_OR_URL", "Keep the work here; the same command continues from it.")
+    ] = None,
+    drop: Annotated[
+        bool, _flag("--drop-increments", None, "Do not keep a finished scenario's training paths.")
+    ] = False,
+    dry_run: Annotated[bool, _flag("--dry-run", None, "Only show the tasks, memory and disk.")] = False,
+    workers: Annotated[int | None, _flag("--workers", "N", "Start N local worker processes.", min=1)] = None,
+    scheduler: Annotated[str | None, _flag("--scheduler", "ADDRESS", "Use a running dask scheduler.")] = None,
+    scheduler_file: Annotated[
+        Path | None, _flag("--scheduler-file", "FILE", "Use the scheduler that writes this file.")
+    ] = None,
+    cluster: Annotated[Path | None, _file("--cluster", "Start a job-queue or Kubernetes cluster.")] = None,
+    tls_ca_file: Annotated[
+        Path | None, _file("--tls-ca-file", "The cluster's certificate authority.")
+    ] = None,
+    tls_cert: Annotated[Path | None, _file("--tls-cert", "This client's certificate.")] = None,
+    tls_key: Annotated[Path | None, _file("--tls-key", "That certificate's private key.")] = None,
+    timeout: Annotated[float | None, _flag("--timeout", "SECONDS", "How long to wait for workers.")] = None,
+) -> None:
+    """Price the scenarios in one or more files. Flags override the files."""
+    from jddist.cli import pricing
+    from jddist.results.files import saver
+    from jddist.runtime.clusters import Tls
+    from jddist.scenario import load
+
+    tls = (tls_ca_file, tls_cert, tls_key)
+    where = pricing.Cluster(
+        workers, scheduler, scheduler_file, cluster, Tls(*tls) if any(tls) else None, timeout
+    )
+    keep = [path for path in (*files, store, scheduler_file, cluster, *tls) if path]
+    save = None if output is None else saver(output, keep, overwrite)
+    scenarios = load(files, pricing.overrides(settings or [], method=method, seed=seed, rtol=rtol, atol=atol))
+
+    from jddist.api import check_run
+
+    check_run(scenarios, store, greeks)
+    if dry_run:
+        pricing.describe(scenarios, as_json)
+    else:
+        job = pricing.Job(scenarios, greeks, store, keep_increments=not drop)
+        raise SystemExit(job.run(where, save, as_json))
+
+
+@app.command()
+@guarded()
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Which one; see --list.")] = None,
+    listed: Annotated[bool, _flag("--list", None, "Print the examples' names.")] = False,
+) -> None:
+    """Print a commented scenario file, ready to price."""
+    from jddist.scenario import examples
+
+    emit(examples.names() if listed else examples.text(name).splitlines())
+
+
+@app.command()
+@guarded()
+def show(store: Store, as_json: Json = False) -> None:
+    """Print a stored run's results, or how far it got."""
+    from jddist.api import load_result
+    from jddist.cli.printing import print_result
+    from jddist.results.tables import shortfall
+
+    result = load_result(store)
+    status = print_result(result, as_json)
+    if unfinished := shortfall(result):
+        if as_json:
+            tell(unfinished)
+        else:
+            emit([unfinished])
+    raise SystemExit(status)
+
+
+@app.command()
+@guarded()
+def report(
+    store: Store,
+    output: Annotated[str, _flag("--output -o", "FILE", "The page to write, such as report.html.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a stored run as one self-contained HTML page."""
+    from jddist.api import reporting
+
+    reporting.report(store, output, overwrite=overwrite)
+    tell(f"Wrote {output}")
+
+
+@app.command("drop-increments")
+@guarded()
+def drop_increments(store: Store) -> None:
+    """Delete a finished run's training paths. Results and policies stay."""
+    from jddist import api
+
+    api.drop_increments(store)

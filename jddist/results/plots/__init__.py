@@ -1,0 +1,10 @@
+"""Pictures of a result and of a fitted policy. They need matplotlib, which is the ``plot`` extra.
+
+Each returns its `matplotlib.figure.Figure`. By default that is a new pyplot figure; give `ax` to draw
+on axes of your own, or on an empty Figure. No backend or other setting of matplotlib is changed.
+"""
+
+from jddist.results.plots.exercise import exercise_region, exercise_times
+from jddist.results.plots.prices import bounds, sweep
+
+__all__ = ["bounds", "exercise_region", "exercise_times", "sweep"]

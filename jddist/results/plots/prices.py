@@ -1,0 +1,183 @@
+"""Plots of a result: bounds by method, and price over a sweep."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jddist.errors import InputError
+from jddist.results.dataset import rows, swept_keys, whole
+from jddist.results.plots.canvas import COLOURS, axes, label, legend
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+
+_MOST_SCENARIOS = 24
+_MOST_LINES = 14
+_MOST_TICKS = 12
+
+
+def bounds(result: xr.Dataset, ax: Any = None) -> Figure:
+    """Draw each method's bounds as a bar, and its confidence interval as whiskers.
+
+    One scenario is drawn in money. Several are each drawn in per cent of their own best price, that of
+    the narrowest interval, so that they share an axis. Of a large book, the 24 widest are drawn.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What ``price`` returned, or a selection from it.
+    ax : matplotlib Axes or Figure, optional
+    """
+    by_scenario: dict[str, list[Row]] = {}
+    for row in rows(result):
+        by_scenario.setdefault(row["scenario"], []).append(row)
+    if not by_scenario:
+        raise InputError("The result has no rows to plot. Select at least one scenario that was priced.")
+    if len(by_scenario) == 1:
+        return _one_scenario(*by_scenario.values(), ax=ax)
+
+    relative = {name: [_relative(row, group) for row in group] for name, group in by_scenario.items()}
+    widest = sorted(relative, key=lambda name: -max(map(_span, relative[name])))[:_MOST_SCENARIOS]
+    names = [name for name in relative if name in widest]
+    methods = list(dict.fromkeys(row["method"] for name in names for row in relative[name]))
+    figure, (panel,) = axes(ax, (9, 1.3 + len(names) * max(0.4, 0.16 * len(methods) + 0.12)))
+    handles = {}
+    for y, name in enumerate(names):
+        if y % 2:
+            panel.axhspan(y - 0.5, y + 0.5, color="0.95", linewidth=0, zorder=0)
+        for row in relative[name]:
+            k = methods.index(row["method"])
+            offset = 0.8 * (k + 0.5) / len(methods) - 0.4
+            handles[row["method"]] = _interval(panel, row, y + offset, COLOURS[k % len(COLOURS)])
+    panel.axvline(0, color="0.6", linewidth=0.8, zorder=1)
+    panel.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
+    part = f": the {len(names)} widest of {len(relative):,} scenarios" if len(names) < len(relative) else ""
+    panel.set(ylim=(len(names) - 0.5, -0.5), xlabel="distance from the scenario's best price (%)")
+    panel.set_title(f"Bounds by method{part}")
+    legend(panel, list(handles.values()), list(handles))
+    return figure
+
+
+def _one_scenario(group: list[Row], ax: Any) -> Figure:
+    figure, (panel,) = axes(ax, (8, 1.5 + 0.45 * len(group)))
+    for y, row in enumerate(group):
+        _interval(panel, row, y, COLOURS[y % len(COLOURS)])
+    panel.set_yticks(range(len(group)), [row["method"] for row in group])
+    panel.set(ylim=(len(group) - 0.5, -0.5), xlabel="price (bar: the bounds; whiskers: confidence interval)")
+    panel.set_title(label(group[0]["scenario"], 55))
+    panel.ticklabel_format(axis="x", useOffset=False)
+    panel.locator_params(axis="x", nbins=6)
+    panel.grid(axis="x", color="0.92")
+    return figure
+
+
+def _ends(row: Row) -> tuple[float, float]:
+    return row["ci_low"], row["lower"] if row["ci_high"] is None else row["ci_high"]
+
+
+def _span(row: Row) -> float:
+    low, high = _ends(row)
+    return high - low
+
+
+def _relative(row: Row, group: list[Row]) -> Row:
+    best = min(group, key=lambda other: (other["upper"] is None, _span(other)))["price"]
+    scale = abs(best) or max(abs(end) for other in group for end in _ends(other)) or 1.0
+    keys = ("price", "lower", "upper", "ci_low", "ci_high")
+    return row | {key: 100 * (row[key] - best) / scale for key in keys if row[key] is not None}
+
+
+def _interval(panel: Axes, row: Row, y: float, colour: str) -> Any:
+    """Draw one row; an arrowhead stands for a lower bound that has no upper."""
+    panel.plot(_ends(row), (y, y), color=colour, linewidth=1.2, marker="|", markersize=7)
+    if row["upper"] is None:
+        return panel.plot(row["lower"], y, color=colour, marker=">")[0]
+    ends = row["lower"], row["upper"]
+    return panel.plot(ends, (y, y), color=colour, linewidth=6, solid_capstyle="butt")[0]
+
+
+def sweep(result: xr.Dataset, key: str | None = None, ax: Any = None) -> Figure:
+    """Draw the price against a swept value, with the confidence interval as a band.
+
+    There is a line for each method and each combination of the other swept values, up to 14.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What ``price`` returned, or a selection from it.
+    key : str, optional
+        A sweep key, such as ``"model.spot"``. By default, the one with the most values.
+    ax : matplotlib Axes or Figure, optional
+    """
+    result = whole(result)
+    keys = swept_keys(result)
+    if not keys:
+        raise InputError("The result has no swept values to plot. Add a [sweep] table to the scenario file.")
+    key = key or max(keys, key=lambda each: len(np.unique(result[each].values)))
+    if key not in keys:
+        raise InputError(f"{key!r} was not swept. Choose one of: {', '.join(keys)}.")
+    lines = _lines(result, key, keys)
+    if not lines:
+        raise InputError(f"No scenario in this result has a value of {key}. Select some that do.")
+    drawn = list(lines.items())[:_MOST_LINES]
+    values = list(dict.fromkeys(row[key] for _, line in drawn for row in line))
+    places = {value: k for k, value in enumerate(values)} if isinstance(values[0], str) else None
+
+    labels = [label(name, 40, lines=3) for name, _ in drawn]
+    legend_rows = sum(text.count("\n") + 1.5 for text in labels)
+    figure, (panel,) = axes(ax, (9, max(4.2, 0.8 + 0.15 * legend_rows)))
+    handles = []
+    for k, (_, line) in enumerate(drawn):
+        points = sorted((places[row[key]] if places else row[key], row["price"], *_ends(row)) for row in line)
+        x, price, low, high = np.transpose(points)
+        colour = COLOURS[k % len(COLOURS)]
+        style = "" if places else "-" if k < len(COLOURS) else "--"
+        marker = "" if len(x) > 60 and not places else "o" if k < len(COLOURS) else "s"
+        handles += panel.plot(x, price, color=colour, linestyle=style, marker=marker, markersize=4)
+        if places or len(x) == 1:
+            panel.vlines(x, low, high, color=colour, alpha=0.35, linewidth=6)
+        else:
+            panel.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    if places:
+        step = math.ceil(len(values) / _MOST_TICKS)
+        ticks = [label(value, 24, lines=1) for value in values[::step]]
+        panel.set_xticks(range(0, len(values), step), ticks, rotation=30, horizontalalignment="right")
+    part = f"\n(the first {len(drawn)} of {len(lines):,} lines)" if len(drawn) < len(lines) else ""
+    panel.set(xlabel=key, ylabel="price", title=f"Price and its confidence interval{part}")
+    panel.ticklabel_format(axis="y", useOffset=False)
+    panel.grid(color="0.92")
+    legend(panel, handles, labels)
+    return figure
+
+
+def _lines(result: xr.Dataset, key: str, keys: list[str]) -> dict[str, list[Row]]:
+    """Group the rows that differ only in `key`, under a name that says what sets each group apart."""
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows(result, keys):
+        if row[key] not in (None, ""):
+            others = (f"{k}={_short(row[k])}" if row[k] not in (None, "") else "" for k in keys if k != key)
+            groups.setdefault((_origin(row["scenario"]), *others, row["method"]), []).append(row)
+    varies = [len(set(column)) > 1 for column in zip(*groups, strict=True)]
+    return {
+        ", ".join(
+            part for part, shown in zip(parts, [*varies[:-1], True], strict=True) if part and shown
+        ): line
+        for parts, line in groups.items()
+    }
+
+
+def _short(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+
+
+def _origin(name: str) -> str:
+    """The name of the scenario that a sweep was made from."""
+    return name.partition("[")[0]

@@ -1,0 +1,57 @@
+"""Numbers and users' own words, made fit to print."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+MISSING = "-"
+
+# Control characters, line separators, text-direction overrides, lone surrogates and non-characters.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_EXACT_DIGITS = 7
+_MOST_DIGITS = 9
+
+
+def printable(text: str) -> str:
+    """Spell out, as in ``\\x1b``, the characters that would steer a terminal or break a page."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def figures(values: Sequence[float | None], errors: Sequence[float | None]) -> list[str]:
+    """Write `values`, then `errors`, down to the second digit of the smallest standard error.
+
+    Values with no sampling error get seven significant digits, and none gets more than nine.
+    """
+    size = max((abs(value) for value in (*values, *errors) if value), default=0.0)
+    error = min((error for error in errors if error), default=0.0)
+    first = _exponent(size) if size else 0
+    last = max(_exponent(error) - 1, first - _MOST_DIGITS + 1) if error else first - _EXACT_DIGITS + 1
+
+    def write(value: float | None) -> str:
+        if value is None:
+            return MISSING
+        if size and -5 < first < 12:
+            return f"{value:z.{max(-last, 0)}f}"
+        return f"{value:.{max(_exponent(value) - last, 0)}e}" if value else "0"
+
+    return [write(value) for value in (*values, *errors)]
+
+
+def _exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def in_bytes(count: float) -> str:
+    """A size in decimal units, such as ``12 MB``."""
+    for unit in ("B", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.1f} TB"
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 scenario``, ``2,000 scenarios``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 from jddist.errors import InputError, RunError
-from jddist.runtime.signals import interruptible, uninterrupted
+from jddist.runtime import preflight
+from jddist.runtime.deploy.signals import interruptible, uninterrupted
+from jddist.runtime.deploy.tls import FLAGS, Tls
 
 if TYPE_CHECKING:
     from distributed import Client, LocalCluster
 
-
-@dataclass(frozen=True)
-class Tls:
-    """PEM files: the authority that signed the cluster's certificates, a certificate, and its key."""
-
-    ca_file: str | os.PathLike[str] | None = None
-    cert: str | os.PathLike[str] | None = None
-    key: str | os.PathLike[str] | None = None
+__all__ = ["Tls", "borrow_or_embed", "connect"]
 
 
 @contextmanager
@@ -35,12 +31,57 @@ def connect(
     timeout: float | None = None,
     small: bool = False,
 ) -> Iterator[Client]:
-    """Give the command a client, which does not become dask's default one."""
-    from jddist.runtime import local
+    """Give the command a client, which does not become dask's default one.
 
-    with interruptible(), local.quiet(), _clean_up() as stack:
-        embed = small and workers is None
-        yield _local_client(stack, local.threads if embed else lambda: local.processes(workers))
+    Whatever was started is stopped on the way out. Inside the block, SIGTERM and SIGHUP raise
+    KeyboardInterrupt so that they take that way too. At most one of the first four may be given.
+
+    Parameters
+    ----------
+    workers : int, optional
+        Worker processes to start on this machine. The default is one a core.
+    scheduler, scheduler_file : optional
+        The address of a running scheduler, or the file that it wrote. It is left running.
+    cluster : path, optional
+        A cluster file, which starts workers on a job queue or on Kubernetes.
+    tls : Tls, optional
+        For a running scheduler, or for a job queue in place of the throw-away certificate.
+    timeout : float, optional
+        Seconds to wait for the scheduler, or for a cluster file's first worker.
+    small : bool
+        With none of the first four, use threads of this process, which start faster.
+
+    Raises
+    ------
+    InputError
+        For bad arguments or files, before anything has started.
+    RunError
+        When the cluster cannot be started or reached.
+    """
+    flags = {"workers": workers, "scheduler": scheduler, "scheduler-file": scheduler_file, "cluster": cluster}
+    given = [f"--{name}" for name, value in flags.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each choose where the work runs. Give only one.")
+    if tls and given in ([], ["--workers"]):
+        raise InputError(f"{FLAGS} need --scheduler, --scheduler-file or --cluster. Add one, or drop them.")
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise InputError(f"--timeout is {timeout:g}. Give a number of seconds above 0.")
+
+    from jddist.runtime.deploy import local, running, settings
+
+    with interruptible(), settings.quiet(), _CleanUp() as stack:
+        if cluster is not None:
+            client = _from_file(stack, cluster, tls, timeout)
+        elif scheduler is not None:
+            client = running.by_address(stack, scheduler, tls, timeout)
+        elif scheduler_file is not None:
+            client = running.by_file(stack, scheduler_file, tls, timeout)
+        elif small and workers is None:
+            client = _local_client(stack, local.threads)
+        else:
+            count = local.process_count(workers)
+            client = _local_client(stack, lambda: local.processes(count))
+        yield client
 
 
 @contextmanager
@@ -52,15 +93,13 @@ def borrow_or_embed(client: Client | None) -> Iterator[Client]:
     """
     from distributed import Client
 
-    from jddist.runtime import local
+    from jddist.runtime.deploy import local, settings
 
     if client is None:
-        try:
+        with suppress(ValueError):
             client = Client.current()
-        except ValueError:
-            client = None
     if client is None:
-        with local.quiet(), _clean_up() as stack:
+        with settings.quiet(), _CleanUp() as stack:
             yield _local_client(stack, local.threads)
         return
     if not isinstance(client, Client):
@@ -75,15 +114,12 @@ def borrow_or_embed(client: Client | None) -> Iterator[Client]:
     yield client
 
 
-@contextmanager
-def _clean_up() -> Iterator[ExitStack]:
+class _CleanUp(ExitStack):
     """A stack of things to close, which a second Ctrl-C does not leave half closed."""
-    stack = ExitStack()
-    try:
-        yield stack
-    finally:
+
+    def __exit__(self, *details: Any) -> bool | None:
         with uninterrupted():
-            stack.close()
+            return super().__exit__(*details)
 
 
 def _local_client(stack: ExitStack, start: Callable[[], LocalCluster]) -> Client:
@@ -100,3 +136,36 @@ def _local_client(stack: ExitStack, start: Callable[[], LocalCluster]) -> Client
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
     return client
+
+
+def _from_file(
+    stack: ExitStack, path: str | os.PathLike[str], tls: Tls | None, timeout: float | None
+) -> Client:
+    from jddist.runtime.deploy import cluster_file
+
+    settings = cluster_file.read(path)
+    if isinstance(settings, cluster_file.QueueCluster):
+        _require("hpc", "dask_jobqueue", *(["cryptography"] if settings.tls and not tls else []))
+        with uninterrupted():  # Also undoes dask-jobqueue's own handler, which exits with 0 on Ctrl-C.
+            from jddist.runtime.deploy import jobqueue
+
+        client = jobqueue.start(stack, settings, tls, timeout or settings.timeout)
+        preflight.planned_workers[client] = settings.max_jobs * settings.cores
+    else:
+        if tls:
+            raise InputError(f"The Dask operator does not use TLS, but a network policy. Leave out {FLAGS}.")
+        _require("kubernetes", "dask_kubernetes")
+        from jddist.runtime.deploy import kubernetes
+
+        client = kubernetes.start(stack, settings, timeout or settings.timeout)
+        preflight.planned_workers[client] = settings.max_pods
+    return client
+
+
+def _require(extra: str, *modules: str) -> None:
+    for module in modules:
+        if find_spec(module) is None:
+            raise InputError(
+                f"This cluster file needs {module.replace('_', '-')}. "
+                f'In a clone of jddist, run: pip install ".[{extra}]"'
+            )

@@ -2,51 +2,18 @@
 
 from __future__ import annotations
 
-import logging
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import LocalCluster, Nanny, Worker
+from distributed.system import MEMORY_LIMIT
 
-from jddist.runtime.signals import shielded_children
-
-LOOPBACK = "127.0.0.1"
-ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
-
-# dask's settings for a scheduler that jddist starts.
-SETTINGS = {
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-    # dask's default makes malloc hand every array back to the system, to be faulted in again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-}
-_LIBRARY_LOGGERS = ("distributed", "dask_jobqueue", "dask_kubernetes", "tornado", "asyncio")
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Silence dask's logs and warnings, unless the user has configured dask's logging."""
-    if dask.config.get("logging", None) or dask.config.get("distributed.logging", None):
-        yield
-        return
-    names = {*_LIBRARY_LOGGERS, *logging.root.manager.loggerDict}
-    loggers = [logging.getLogger(name) for name in names if name.split(".")[0] in _LIBRARY_LOGGERS]
-    levels = {logger: logger.level for logger in loggers}
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=r"(distributed|dask_jobqueue|dask_kubernetes)\b")
-            yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+from jddist.errors import InputError
+from jddist.runtime.deploy.settings import ANY_LOOPBACK_PORT, LOOPBACK, PROCESS_MEMORY, SETTINGS, quiet
+from jddist.runtime.deploy.signals import shielded_children
 
 
 class _ThreadWorker(Worker):
@@ -69,7 +36,8 @@ class _AbruptNanny(Nanny):
     """Replaces a worker that dies, and kills it at the end: no task loses anything by that."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, worker_class=_ProcessWorker, **kwargs)
+        kwargs["worker_class"] = _ProcessWorker
+        super().__init__(*args, **kwargs)
 
     async def kill(self, timeout: float = 5, reason: str = "nanny-kill") -> None:
         worker = self.process
@@ -84,7 +52,7 @@ def _start(**options: Any) -> LocalCluster:
     with dask.config.set(SETTINGS):
         return LocalCluster(
             host=LOOPBACK,
-            protocol="tcp://",
+            protocol="tls://" if dask.config.get("distributed.comm.require-encryption") else "tcp://",
             dashboard_address=ANY_LOOPBACK_PORT,
             scheduler_kwargs={"dashboard": False},
             silence_logs=False,
@@ -98,12 +66,23 @@ def threads() -> LocalCluster:
     return _start(worker_class=_ThreadWorker, n_workers=1, threads_per_worker=CPU_COUNT, memory_limit=0)
 
 
-def processes(count: int | None) -> LocalCluster:
-    """Start single-threaded worker processes, by default one a core. They end when this process does."""
+def process_count(wanted: int | None) -> int:
+    """The processes to start: by default one a core, or as many as the memory holds."""
+    most = max(1, MEMORY_LIMIT // PROCESS_MEMORY)
+    if wanted is not None and not 1 <= wanted <= most:
+        raise InputError(
+            f"--workers is {wanted}. Give 1 to {most}, which is what this machine's memory holds; "
+            f"it has {CPU_COUNT} cores."
+        )
+    return int(wanted or min(CPU_COUNT, most))
+
+
+def processes(count: int) -> LocalCluster:
+    """Start single-threaded worker processes, which end when this process does."""
     if os.name == "posix":
         from multiprocessing import resource_tracker
 
         # Started later, the tracker would undo the shield around the workers.
         resource_tracker.ensure_running()
     with shielded_children():
-        return _start(worker_class=_AbruptNanny, n_workers=count or CPU_COUNT, threads_per_worker=1)
+        return _start(worker_class=_AbruptNanny, n_workers=count, threads_per_worker=1)

@@ -1,0 +1,1 @@
+"""Starting, reaching and stopping each kind of dask cluster."""

@@ -1,6 +1,8 @@
 """What to price: frozen, validated models, options and settings, and the readers of scenario files."""
 
+from jddist.scenario.book import check_book, override
 from jddist.scenario.jumps import Kou, Merton
+from jddist.scenario.loading import load
 from jddist.scenario.model import Equation, EquationJumps, Model
 from jddist.scenario.option import Option, Payoff
 from jddist.scenario.scenario import Scenario
@@ -20,4 +22,7 @@ __all__ = [
     "Run",
     "Scenario",
     "TrueMartingale",
+    "check_book",
+    "load",
+    "override",
 ]

@@ -35,10 +35,9 @@ _REMEDY = "write it as year-month-day, like 2027-03-15, with no time of day"
 
 def to_dates(value: Any) -> tuple[dt.date, ...]:
     """Read one date or several, and return them in order, each once."""
-    if isinstance(value, str):
-        dates = _scan(value)
-    else:
-        dates = [value] if as_sequence(value) is None else value
+    dates = _scan(value) if isinstance(value, str) else as_sequence(value)
+    if dates is None:
+        return (to_date(value),)
     return tuple(sorted({to_date(item) for item in to_items(dates, MAX_DATES, "exercise dates") or ()}))
 
 

@@ -148,7 +148,8 @@ def sources(build: Callable[[Any], Table]) -> Callable[[Any], tuple[Any, ...]]:
     def parse(value: Any) -> tuple[Any, ...]:
         if not isinstance(value, list | tuple):
             value = [value]
-        built, faults = [], []
+        built: list[Any] = []
+        faults = []
         for index, item in enumerate(
             to_items(value, MAX_JUMP_SOURCES, "jump sources") or () if value else ()
         ):

@@ -28,9 +28,9 @@ TABLES: dict[str, type[Table]] = {
     "andersen_broadie": AndersenBroadie,
     "one_step": OneStep,
 }
-_JUMP_FIELDS = tuple(dict.fromkeys(name for law in LAWS.values() for name in law.model_fields))
+JUMP_FIELDS = tuple(dict.fromkeys(name for law in LAWS.values() for name in law.model_fields))
 _FIELDS = [(table, name) for table, kind in TABLES.items() for name in kind.model_fields]
-_PER_ASSET = {"spot", "volatility", "dividend", "weights", *_JUMP_FIELDS} - {
+PER_ASSET = {"spot", "volatility", "dividend", "weights", *JUMP_FIELDS} - {
     "law",
     "clock",
     "size_correlation",
@@ -43,7 +43,7 @@ def _spellings() -> dict[str, list[Key]]:
     for table, name in _FIELDS:
         for spelling in (name, f"{table}.{name}", f"{table}_{name}"):
             spellings.setdefault(spelling, []).append((table, name))
-    for name in _JUMP_FIELDS:
+    for name in JUMP_FIELDS:
         for prefix in ("jump_", "model.jumps.0.", "jumps.0.", ""):
             spellings[prefix + name] = [("model", "jumps", 0, name)]
     return spellings | {f"model.{name}": [("model", name)] for name in Equation.model_fields}
@@ -71,11 +71,10 @@ def to_key(text: str) -> Key:
     if keys:
         return keys[0]
     if match := re.fullmatch(r"(?:model\.)?jumps\.([0-9]{1,9})\.(\w+)", word):
-        if match[2] in (*_JUMP_FIELDS, "marks", "effect", "dimensions") and int(match[1]) < MAX_JUMP_SOURCES:
+        if match[2] in (*JUMP_FIELDS, "marks", "effect", "dimensions") and int(match[1]) < MAX_JUMP_SOURCES:
             return "model", "jumps", int(match[1]), match[2]
-    elif match := re.fullmatch(r"(.+)\.([0-9]{1,9})", word):
-        if (key := to_key(match[1]))[-1] in _PER_ASSET:
-            return (*key, int(match[2]))
+    elif (match := re.fullmatch(r"(.+)\.([0-9]{1,9})", word)) and (key := to_key(match[1]))[-1] in PER_ASSET:
+        return (*key, int(match[2]))
     meant = nearest(word, [name for name in _SPELLINGS if ("." in name) == ("." in word)])
     if not meant and "." in word and (last := nearest(word.rpartition(".")[2], _SPELLINGS)):
         meant = dotted(_SPELLINGS[last][0])

@@ -5,7 +5,10 @@ MAX_DATES = 2_000
 MAX_SCENARIOS = 100_000
 MAX_INPUT_BYTES = 50_000_000
 MAX_JUMP_SOURCES = 1_000
+MAX_NAME = 1_000
 MAX_YEARS = 200.0
 MIN_YEARS = 1e-9
 # Squares and cubes of prices, summed over paths, must stay within a double.
 MAX_PRICE = 1e50
+
+TOO_MANY = f"the input is past the limit of {MAX_SCENARIOS:,} scenarios; split it over several runs"

@@ -32,9 +32,9 @@ def as_percent(number: float) -> str:
     return f"{Decimal(repr(number)).scaleb(2):f}%"
 
 
-def two_ways(text: str) -> ValueError:
-    """Make the error for a number such as 1,234."""
-    small, large = text.replace(",", "."), re.sub("[.,]", "", text)
+def two_ways(text: str, mark: str = ".") -> ValueError:
+    """Make the error for a number such as 1,234, where the decimal `mark` is the one to use."""
+    small, large = re.sub("[.,]", mark, text), re.sub("[.,]", "", text)
     return ValueError(f"{shown(text)} could mean {small} or {large}; write {small}0 or {large}")
 
 
@@ -90,7 +90,7 @@ def as_sequence(value: Any) -> Sequence[Any] | None:
     """Return a list, tuple, range or array as a sequence, and anything else as None."""
     if isinstance(value, list | tuple | range):
         return value
-    if not isinstance(value, str | float | int) and getattr(value, "ndim", 0) and hasattr(value, "__array__"):
+    if hasattr(value, "__array__") and getattr(value, "ndim", 0) > 0:
         return list(value.__array__())
     return None
 

@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr
 
 from jddist.scenario.fields import field
 from jddist.scenario.keys import Key, changed, dotted, opened, to_changes
+from jddist.scenario.limits import MAX_NAME
 from jddist.scenario.model import Equation, Model, to_model
 from jddist.scenario.option import Option
 from jddist.scenario.settings import AndersenBroadie, LongstaffSchwartz, OneStep, Run, TrueMartingale
@@ -20,7 +21,6 @@ from jddist.scenario.words import shown
 
 logger = logging.getLogger("jddist")
 
-_LONGEST_NAME = 1_000
 # exp() of more than this, squared, is not a double.
 _LARGEST_EXPONENT = 300
 
@@ -32,8 +32,8 @@ def to_name(value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"{shown(value)} is not a name; give some text in quotes, or leave it out")
     name = str(value).strip()
-    if len(name) > _LONGEST_NAME:
-        raise ValueError(f"{shown(name)} is too long; use at most {_LONGEST_NAME:,} characters")
+    if len(name) > MAX_NAME:
+        raise ValueError(f"{shown(name)} is too long; use at most {MAX_NAME:,} characters")
     if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]", name):
         raise ValueError(f"{shown(name)} holds a control character; remove it")
     return name.replace("\r\n", "\n").replace("\r", "\n")
@@ -133,7 +133,7 @@ class Scenario(Table):
         if isinstance(weights, tuple) and len(weights) != self.model.assets:
             yield (
                 "option.weights",
-                f"has length {len(weights)}, but model.assets is {self.model.assets}; give one for each asset",
+                f"has length {len(weights)}, but model.assets is {self.model.assets}; give one per asset",
             )
 
     def _check_growth(self) -> Iterator[Fault]:

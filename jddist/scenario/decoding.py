@@ -1,0 +1,87 @@
+"""From a path to text, whatever saved the file."""
+
+from __future__ import annotations
+
+import codecs
+import logging
+import os
+import re
+from pathlib import Path
+
+from jddist.errors import InputError
+from jddist.scenario.limits import MAX_INPUT_BYTES
+
+logger = logging.getLogger("jddist")
+
+# UTF-32's mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed; unpack it",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+
+
+class PastLimit(InputError):
+    """Input so large that nothing more of it is read."""
+
+
+def read_bytes(path: Path, room: int) -> bytes:
+    """Read a file or a pipe, unless it holds more than `room` bytes."""
+    try:
+        with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size <= room and len(data := file.read(room + 1)) <= room:
+                return data
+    except FileNotFoundError:
+        raise InputError("no such file; check the path, or start from `jddist example`") from None
+    except IsADirectoryError:
+        raise InputError("this is a folder; give the .toml, .json or .csv files in it") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read ({cause}); check the path and its permissions") from None
+    raise PastLimit(
+        f"the input is past the limit of {MAX_INPUT_BYTES // 10**6} MB; split it over several runs"
+    )
+
+
+def decode(data: bytes, label: str) -> str:
+    """Return a file's text with plain line ends and no invisible marks; `label` names it in notices."""
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"the file is {what}")
+    marked = _encoding(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise InputError(
+                f"byte {error.start:,} is not {marked.upper()}; save it again as UTF-8"
+            ) from None
+        text = data.decode("cp1252", errors="replace")
+        logger.warning(
+            "%s is not UTF-8, and was read as Windows-1252; if names look wrong, save as UTF-8", label
+        )
+    text = re.sub("[\ufeff\u200b\u2060]", "", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError("the file is not text; save it as TOML, JSON or CSV, in UTF-8")
+    if not text.strip():
+        raise InputError("the file is empty; `jddist example` prints one to start from")
+    return text
+
+
+def _encoding(data: bytes) -> str | None:
+    """Return the encoding that a mark gives, or that the zero bytes of unmarked UTF-16 give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if 8 * abs(even - odd) > len(data[:2000]):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

@@ -25,7 +25,8 @@ def _file(name: str, text: str) -> Any:
     return _flag(name, "FILE", text, exists=True, dir_okay=False)
 
 
-Store = Annotated[str, typer.Argument(metavar="STORE", help="The path or URL that was given to --store.")]
+# Arguments are explained in each command's text, since typer would list them with their Python types.
+Store = Annotated[str, typer.Argument(metavar="STORE", hidden=True)]
 Json = Annotated[bool, _flag("--json", None, "Print JSON: an object for each scenario and method.")]
 Overwrite = Annotated[bool, _flag("--overwrite", None, "Replace an output that jddist did not write.")]
 
@@ -52,7 +53,7 @@ def _common(
 @app.command()
 @guarded()
 def price(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Scenarios: .toml, .json or .csv.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", hidden=True)],
     method: Annotated[
         list[str] | None,
         _flag(
@@ -91,7 +92,10 @@ def price(
     tls_key: Annotated[Path | None, _file("--tls-key", "That certificate's private key.")] = None,
     timeout: Annotated[float | None, _flag("--timeout", "SECONDS", "How long to wait for workers.")] = None,
 ) -> None:
-    """Price the scenarios in one or more files. Flags override the files."""
+    """Price the scenarios in one or more files.
+
+    Each FILE is .toml, .json or .csv. Flags override the files.
+    """
     from jddist.cli import pricing
     from jddist.results.files import saver
     from jddist.runtime.clusters import Tls
@@ -118,10 +122,13 @@ def price(
 @app.command()
 @guarded()
 def example(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Which one; see --list.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", hidden=True)] = None,
     listed: Annotated[bool, _flag("--list", None, "Print the examples' names.")] = False,
 ) -> None:
-    """Print a commented scenario file, ready to price."""
+    """Print a commented scenario file, ready to price.
+
+    NAME is one of those that --list prints.
+    """
     from jddist.scenario import examples
 
     emit(examples.names() if listed else examples.text(name).splitlines())
@@ -130,7 +137,10 @@ def example(
 @app.command()
 @guarded()
 def show(store: Store, as_json: Json = False) -> None:
-    """Print a stored run's results, or how far it got."""
+    """Print a stored run's results, or how far it got.
+
+    STORE is the path or URL that was given to --store.
+    """
     from jddist.api import load_result
     from jddist.cli.printing import print_result
     from jddist.results.tables import shortfall
@@ -152,7 +162,10 @@ def report(
     output: Annotated[str, _flag("--output -o", "FILE", "The page to write, such as report.html.")],
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a stored run as one self-contained HTML page."""
+    """Write a stored run as one self-contained HTML page.
+
+    STORE is the path or URL that was given to --store.
+    """
     from jddist.api import reporting
 
     reporting.report(store, output, overwrite=overwrite)
@@ -162,7 +175,10 @@ def report(
 @app.command("drop-increments")
 @guarded()
 def drop_increments(store: Store) -> None:
-    """Delete a finished run's training paths. Results and policies stay."""
+    """Delete a finished run's training paths. Results and policies stay.
+
+    STORE is the path or URL that was given to --store.
+    """
     from jddist import api
 
     api.drop_increments(store)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,8 +47,6 @@ class Cluster:
         given = ["--" + place.replace("_", "-") for place in places if getattr(self, place) is not None]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each say where the work runs. Give only one.")
-        if self.timeout is not None and not 0 < self.timeout < math.inf:
-            raise InputError(f"--timeout {self.timeout:g}: give a positive number of seconds.")
 
 
 def describe(scenarios: Sequence[Scenario], as_json: bool) -> None:

@@ -71,7 +71,8 @@ class Table:
             yield self.note
 
 
-def _labels(row: Mapping[str, Any]) -> list[str]:
+def labels(row: Mapping[str, Any]) -> list[str]:
+    """A row's scenario and method, fit to print."""
     return [printable(row[key]) for key in _LABELS]
 
 
@@ -83,7 +84,7 @@ def bounds(result: xr.Dataset) -> Table:
         price, low, high, lower, upper, lower_se, upper_se = figures(
             values, (row["lower_se"], row["upper_se"])
         )
-        scenario, method = _labels(row)
+        scenario, method = labels(row)
         if not row["converged"]:
             method, note = method + " *", "* valid, but wider than the tolerance"
         seconds = MISSING if row["cpu_seconds"] is None else f"{row['cpu_seconds']:.1f}"
@@ -104,20 +105,20 @@ def greeks(result: xr.Dataset) -> Table | None:
         if all(row[name] is None for name in names):
             continue
         for asset in range(row["assets"]):
-            cells = [*_labels(row), str(asset)]
+            cells = [*labels(row), str(asset)]
             for name in names[:-1]:
                 value, error = (row[key][asset] if row[key] else None for key in (name, f"{name}_se"))
                 cells += figures([value], [error])
             body.append(cells + (["", ""] if asset else figures([row["rho"]], [row["rho_se"]])))
     header = [*_LABELS, "asset", *(title for name in names for title in (name, "s.e."))]
-    note = "Greeks are estimates, not bounds: per unit of spot, volatility and rate."
+    note = "Greeks are estimates, not bounds."
     return Table(header, body, labels=3, fold=header.index("vega"), note=note) if body else None
 
 
 def plan(estimates: Sequence[Mapping[str, Any]]) -> Table:
     """The tasks, memory and disk that a run is expected to need."""
     body = [
-        [*_labels(row), f"{row['tasks']:,}", in_bytes(row["memory_bytes"]), in_bytes(row["disk_bytes"])]
+        [*labels(row), f"{row['tasks']:,}", in_bytes(row["memory_bytes"]), in_bytes(row["disk_bytes"])]
         for row in estimates
     ]
     tasks = counted(sum(row["tasks"] for row in estimates), "task")

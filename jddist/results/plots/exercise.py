@@ -49,7 +49,7 @@ def exercise_region(
     ax : matplotlib Axes, a sequence of them with one for each plane, or a Figure, optional
     """
     model = policy.scenario.model
-    chosen = list(range(min(model.assets, 2)) if assets is None else np.ravel(assets))
+    chosen: list[int] = np.ravel(range(min(model.assets, 2)) if assets is None else assets).tolist()
     if len(chosen) not in (1, 2) or len(set(chosen) & set(range(model.assets))) < len(chosen):
         raise InputError(f"assets must be one or two different numbers from 0 to {model.assets - 1}.")
     held = np.asarray(model.spot if others is None else others, dtype=float)
@@ -59,9 +59,9 @@ def exercise_region(
 
     every = np.asarray(policy.times)
     if times is not None:
+        if not (np.size(times) and np.isfinite(times).all()):
+            raise InputError("times must hold at least one finite number of years, or be left out.")
         dates = [int(np.abs(every - time).argmin()) for time in np.ravel(times)]
-        if not dates:
-            raise InputError("times is empty. Give at least one exercise time, or leave it out.")
     elif len(chosen) == 1:
         dates = _spread(np.arange(len(every)), _MOST_DATES)
     else:
@@ -191,6 +191,8 @@ def exercise_times(policy: Policy, *, paths: int = 10_000, seed: int = 0, ax: An
         Seed of those paths.
     ax : matplotlib Axes or Figure, optional
     """
+    if paths < 1:
+        raise InputError(f"paths is {paths}. Give 1 or more.")
     simulated = _simulate(policy, paths, seed)
     alive = np.ones(simulated.shape[1], dtype=bool)
     shares = []

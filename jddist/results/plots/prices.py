@@ -42,7 +42,7 @@ def bounds(result: xr.Dataset, ax: Any = None) -> Figure:
     if not by_scenario:
         raise InputError("The result has no rows to plot. Select at least one scenario that was priced.")
     if len(by_scenario) == 1:
-        return _one_scenario(*by_scenario.values(), ax=ax)
+        return _one_scenario(next(iter(by_scenario.values())), ax)
 
     relative = {name: [_relative(row, group) for row in group] for name, group in by_scenario.items()}
     widest = sorted(relative, key=lambda name: -max(map(_span, relative[name])))[:_MOST_SCENARIOS]

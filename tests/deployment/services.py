@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -126,5 +127,17 @@ def holding(folder, env=None, **options):
 
 
 def cluster_file(path, **keys):
-    path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
+    def written(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {written(item)}" for key, item in value.items()) + "}"
+        return json.dumps(value)
+
+    path.write_text("".join(f"{key} = {written(value)}\n" for key, value in keys.items()))
     return path
+
+
+def with_options(shipped, folder):
+    """Copy a shipped cluster file, with every key that it has in a comment turned on."""
+    copy = folder / shipped.name
+    copy.write_text(re.sub(r"^# (?=\w+ = )", "", shipped.read_text(), flags=re.MULTILINE))
+    return copy

@@ -25,7 +25,7 @@ def test_jobs_use_tls_grow_with_the_work_and_are_cancelled_after_an_error(slurm,
         assert check_workers(client, os.getpid).threads == 2
         assert len(slurm.jobs()) == 1
         assert client.submit(os.getenv, "GREETING").result() == "a b"
-        (key,) = logs.glob("*/tls-*/key.pem")
+        (key,) = logs.glob("*/tmp-*/key.pem")
         assert stat.S_IMODE(key.stat().st_mode) == 0o600
         assert stat.S_IMODE(key.parent.stat().st_mode) == 0o700
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import itertools
 import logging
 import math
@@ -46,7 +47,9 @@ class _Scaler(Adaptive):
     Attributes
     ----------
     failure : str or None
-        Why the run cannot go on, with the remedy. The scheduler has then been closed.
+        Why the run cannot go on, with the remedy.
+    client : Client or None
+        The client of a run in progress, which is closed on a failure so that it stops waiting.
     """
 
     cluster: Any
@@ -55,6 +58,7 @@ class _Scaler(Adaptive):
         super().__init__(cluster, worker_key=_job_of_worker, **options)
         self.settings, self.timeout = settings, timeout
         self.failure: str | None = None
+        self.client: Client | None = None
         self.last_worker_time = time.monotonic()
         self.worked: set[str] = set()
         self.absent: dict[str, tuple[float, float]] = {}  # job: since when, and when to ask the queue
@@ -71,7 +75,8 @@ class _Scaler(Adaptive):
         elif failure := self._reason_to_give_up():
             self.failure = failure
             self.stop()
-            await self.cluster.scheduler.close()
+            if self.client:
+                await asyncio.to_thread(self.client.close)
         if self.failure or time.monotonic() < self.hold_until:
             return {"status": "same"}
         return dict(await super().recommendations(target))
@@ -142,9 +147,9 @@ def start(stack: ExitStack, settings: QueueCluster, tls: Tls | None, timeout: fl
 
     with uninterrupted(), shielded_children(), dask.config.set(SETTINGS):
         logs = stack.enter_context(_log_folder(settings.log_directory))
+        scratch = stack.enter_context(_temporary_files_in(logs))
         if settings.tls and not tls:
-            keys = stack.enter_context(tempfile.TemporaryDirectory(prefix="tls-", dir=logs))
-            security = Tls.generate(Path(keys)).security()
+            security = Tls.generate(scratch).security()
         scheduler = {
             "dashboard": False,
             "dashboard_address": ANY_LOOPBACK_PORT,
@@ -180,6 +185,7 @@ def start(stack: ExitStack, settings: QueueCluster, tls: Tls | None, timeout: fl
     logger.warning("Waiting for the first %s job. Job logs are in %s", settings.kind, logs)
     while not cluster.observed and not scaler.failure:
         time.sleep(0.1)
+    scaler.client = client
     if scaler.failure:
         raise RunError(scaler.failure)
     stack.enter_context(_explained(scaler))
@@ -188,7 +194,7 @@ def start(stack: ExitStack, settings: QueueCluster, tls: Tls | None, timeout: fl
 
 @contextmanager
 def _explained(scaler: _Scaler) -> Iterator[None]:
-    """Report why the scheduler was closed, rather than the lost tasks that follow from it."""
+    """Report why the client was closed, rather than the lost tasks that follow from it."""
     try:
         yield
     except Exception as error:
@@ -198,8 +204,19 @@ def _explained(scaler: _Scaler) -> Iterator[None]:
 
 
 @contextmanager
+def _temporary_files_in(parent: Path) -> Iterator[Path]:
+    """Put this process's temporary files where jobs see them: the keys, and a run's temporary store."""
+    with tempfile.TemporaryDirectory(prefix="tmp-", dir=parent, ignore_cleanup_errors=True) as folder:
+        before, tempfile.tempdir = tempfile.tempdir, folder
+        try:
+            yield Path(folder)
+        finally:
+            tempfile.tempdir = before
+
+
+@contextmanager
 def _log_folder(parent: str) -> Iterator[Path]:
-    """A new private folder for this run's logs and keys, removed if it stays empty."""
+    """A new private folder for this run's logs, removed if it stays empty."""
     root = Path(parent).expanduser().absolute()
     try:
         root.mkdir(parents=True, exist_ok=True)

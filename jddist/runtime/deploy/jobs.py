@@ -15,7 +15,7 @@ from distributed import Security
 from distributed.core import Status
 
 from jddist.runtime.deploy.cluster_file import QueueCluster
-from jddist.runtime.deploy.settings import ANY_LOOPBACK_PORT, LOOPBACK, WORKER_ENV
+from jddist.runtime.deploy.settings import LOOPBACK, NO_DASHBOARD, WORKER_ENV
 
 CLUSTERS: dict[str, Any] = {"slurm": SLURMCluster, "pbs": PBSCluster, "lsf": LSFCluster, "sge": SGECluster}
 # For each queue: the command that lists one job, and its words for a job that has ended.
@@ -65,6 +65,13 @@ class _Job(Job):
             self.refusal = " ".join(str(error).split("stderr:")[-1].split()) or "no reason given"
             self.status = Status.running
 
+    async def _submit_job(self, script_filename: str) -> str:
+        if not getattr(self, "use_stdin", False):
+            return str(await super()._submit_job(script_filename))
+        # For LSF, dask-jobqueue hands the file's name to a shell, and drops the reason for a refusal.
+        with open(script_filename) as script:
+            return str(await self._call(shlex.split(self.submit_command), stdin=script))
+
     async def close(self) -> None:
         await super().close()
         self.status = Status.closed
@@ -83,8 +90,7 @@ def job_options(settings: QueueCluster, logs: Path) -> dict[str, Any]:
     """Translate a cluster file into the keyword arguments of dask-jobqueue's cluster."""
     minutes, seconds = divmod(settings.walltime, 60)
     walltime = f"{minutes // 60:02}:{minutes % 60:02}"
-    # Workers' HTTP ports have no authentication, even under TLS.
-    arguments = ["--no-dashboard", "--dashboard-address", ANY_LOOPBACK_PORT]
+    arguments = list(NO_DASHBOARD)
     if settings.host in (LOOPBACK, "localhost") and not settings.interface:
         arguments += ["--host", LOOPBACK]
     options: dict[str, Any] = {

@@ -19,12 +19,14 @@ from kr8s.objects import new_class
 
 from jddist.errors import InputError, RunError
 from jddist.runtime.deploy.cluster_file import KubernetesCluster
-from jddist.runtime.deploy.settings import ALLOWED_FAILURES, TARGET_DURATION, WORKER_ENV
+from jddist.runtime.deploy.settings import ALLOWED_FAILURES, NO_DASHBOARD, TARGET_DURATION, WORKER_ENV
 from jddist.runtime.deploy.signals import uninterrupted
 
 logger = logging.getLogger("jddist")
 
-VOLUME_PATH = "/data"
+_VOLUME_PATH = "/data"
+_IMAGE_GROUP = 1000  # as in cluster/Dockerfile
+_UNPRIVILEGED = {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}}
 _IDLE_SECONDS = 900  # after which the operator deletes a cluster whose command was killed outright
 _API_SECONDS = 30
 _API_ERRORS = (OSError, ValueError, httpx.HTTPError, kr8s.ServerError, kr8s.APITimeoutError)
@@ -46,27 +48,35 @@ def manifest(settings: KubernetesCluster, name: str) -> dict[str, Any]:
     scheduler, worker = (body["spec"][role]["spec"] for role in ("scheduler", "worker"))
     # dask-kubernetes' own command lines start dask-scheduler and dask-worker, which no longer exist.
     scheduler["containers"][0].update(
-        args=["dask", "scheduler", "--host", "0.0.0.0", "--no-dashboard"],
+        args=[
+            *("dask", "scheduler", "--host", "0.0.0.0", "--port", "8786"),
+            *("--no-dashboard", "--dashboard-address", "0.0.0.0:8787"),
+        ],
         env=_variables(_SCHEDULER_ENV),
         resources={"requests": {"cpu": "1", "memory": "2Gi"}},
     )
     resources = {"cpu": str(settings.cores), "memory": str(settings.memory)}
     worker["containers"][0].update(
         args=[
-            *("dask", "worker", "--name", "$(DASK_WORKER_NAME)", "--no-dashboard"),
+            *("dask", "worker", "--name", "$(DASK_WORKER_NAME)", *NO_DASHBOARD),
             *("--nthreads", str(settings.cores), "--memory-limit", str(settings.memory)),
         ],
         env=_variables(WORKER_ENV | (settings.env or {})),
         resources={"requests": resources, "limits": resources},
         ports=[],
     )
+    for pod in (scheduler, worker):
+        pod["automountServiceAccountToken"] = False
+        pod["securityContext"] = {"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}}
+        pod["containers"][0]["securityContext"] = _UNPRIVILEGED
     if settings.secret:
         worker["containers"][0]["envFrom"] = [{"secretRef": {"name": settings.secret}}]
     if settings.service_account:
         worker["serviceAccountName"] = settings.service_account
     if settings.volume_claim:
+        worker["securityContext"]["fsGroup"] = _IMAGE_GROUP
         worker["volumes"] = [{"name": "data", "persistentVolumeClaim": {"claimName": settings.volume_claim}}]
-        worker["containers"][0]["volumeMounts"] = [{"name": "data", "mountPath": VOLUME_PATH}]
+        worker["containers"][0]["volumeMounts"] = [{"name": "data", "mountPath": _VOLUME_PATH}]
     if settings.image_pull_secret:
         scheduler["imagePullSecrets"] = worker["imagePullSecrets"] = [{"name": settings.image_pull_secret}]
     return dict(body)

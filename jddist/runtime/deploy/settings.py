@@ -11,6 +11,8 @@ import dask
 
 LOOPBACK = "127.0.0.1"
 ANY_LOOPBACK_PORT = f"{LOOPBACK}:0"
+# A worker always opens an HTTP port, which has no authentication even under TLS.
+NO_DASHBOARD = ("--no-dashboard", "--dashboard-address", ANY_LOOPBACK_PORT)
 PROCESS_MEMORY = 400 * 10**6  # the least bytes for a worker process; its libraries take over half
 
 SETTINGS = {

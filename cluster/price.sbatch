@@ -1,0 +1,39 @@
+#!/bin/bash
+# A whole run inside one Slurm allocation: scheduler, workers and command. With jddist's environment
+# active, in a folder that the compute nodes share:
+#
+#   sbatch cluster/price.sbatch book.toml --store run.zarr --output result.csv
+#
+# What follows the script's name goes to `jddist price`, whose exit status is the job's. Flags before
+# it override the lines below. A job that is requeued, or submitted again, continues from the store.
+# Set INTERFACE (such as ib0) to choose the network.
+#
+#SBATCH --job-name=jddist
+#SBATCH --ntasks=32
+#SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=01:00:00
+#SBATCH --requeue
+#SBATCH --no-kill
+#SBATCH --open-mode=append
+set -euo pipefail
+
+# Only this user can read the folder, and only holders of the key in it can connect.
+private=$(mktemp -d "$PWD/jddist-XXXXXX")
+trap 'kill $(jobs -p) 2>/dev/null || true; rm -rf "$private"' EXIT
+openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 365 -subj /CN=jddist \
+    -keyout "$private/key.pem" -out "$private/cert.pem"
+join=(--scheduler-file "$private/scheduler.json"
+      --tls-ca-file "$private/cert.pem" --tls-cert "$private/cert.pem" --tls-key "$private/key.pem")
+# Dask's HTTP ports have no authentication, so they stay on each node's loopback.
+serve=(--protocol tls --no-dashboard --dashboard-address 127.0.0.1:0 ${INTERFACE:+--interface "$INTERFACE"})
+
+export DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=10
+export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_=None  # or arrays are slow to allocate
+
+dask scheduler "${join[@]}" "${serve[@]}" --port 0 2>>"jddist-$SLURM_JOB_ID.log" &
+srun --kill-on-bad-exit=0 --no-kill dask worker "${join[@]}" "${serve[@]}" --nthreads 1 \
+    ${SLURM_MEM_PER_CPU:+--memory-limit "${SLURM_MEM_PER_CPU}MiB"} 2>>"jddist-$SLURM_JOB_ID.log" &
+
+# Without --store, the temporary store must be where the workers see it.
+TMPDIR=$private jddist price "${join[@]}" --timeout 300 "$@"

@@ -38,10 +38,7 @@ class Decimals:
                     continue
                 if _WITH_POINT.fullmatch(token):
                     marks.add(".")
-                # Where a list may stand, 40,38 is no proof of a decimal comma, except among semicolons.
-                elif _WITH_COMMA.fullmatch(token) and (
-                    field not in _LISTS or token.startswith("0,") or separator == ";"
-                ):
+                elif _WITH_COMMA.fullmatch(token) and (separator == ";" or not _may_be_list(field, token)):
                     marks.add(",")
         if not marks and separator == ",":
             marks.add(".")
@@ -74,6 +71,11 @@ class Decimals:
         return (
             token.replace(".", "").replace(",", ".") if self.mark and _WITH_COMMA.fullmatch(token) else token
         )
+
+
+def _may_be_list(field: str | int, token: str) -> bool:
+    """Tell whether a token such as 40,38 could as well be two values of this field."""
+    return field in ("weights", "exercise_times") or (field in _LISTS and not token.startswith("0,"))
 
 
 def _numeric(row: dict[Key, str]) -> list[tuple[Key, str]]:

@@ -27,6 +27,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed; unpack it",
     b"{\\rtf": "rich text; save it as plain text",
 }
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 class PastLimit(InputError):
@@ -64,7 +65,8 @@ def decode(data: bytes, label: str) -> str:
             raise InputError(
                 f"byte {error.start:,} is not {marked.upper()}; save it again as UTF-8"
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since text pasted into a UTF-8 file leaves it part one and part the other.
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
         logger.warning(
             "%s is not UTF-8, and was read as Windows-1252; if names look wrong, save as UTF-8", label
         )

@@ -14,8 +14,11 @@ from jddist.scenario.draft import Draft
 from jddist.scenario.limits import MAX_ASSETS, MAX_DATES, MAX_SCENARIOS, TOO_MANY
 from jddist.scenario.words import shown
 
+_LONG_LIST = re.compile(r"\[[^\[\]]{500000,}|correlation\s*=\s*\[\s*\[\s*[-+\d][^=#]{500000,}")
 # What a line that cannot be parsed most likely needs.
 _REMEDIES = (
+    (r"^\s*```", "remove the lines of backticks"),
+    (r"(?<!:)//|/\*", "remove the comment; JSON has none, and TOML's begin with #"),
     (r"[\u2018\u2019\u201c\u201d\u201e]", 'replace the curly quotes with straight ones (")'),
     (r"[\xa0\u202f]", "replace the no-break spaces with plain ones"),
     (r"\u2212|\u2013", "replace the dash with a plain minus sign (-)"),
@@ -24,13 +27,14 @@ _REMEDIES = (
     (r"[=:\[,]\s*-?\.\d", "put a 0 before the decimal point"),
     (r"[=:\[,]\s*\d+[/.]\d+[/.]\d", 'write a date as year-month-day, like "2027-03-15"'),
     (r"[=:]\s*[A-Za-z]", 'put text in quotes, as in "min-put"'),
+    (r"^\s*[]}],?\s*$|,\s*[]}]", "remove any comma before the closing bracket, and check that brackets pair"),
 )
 
 
 def read_toml(text: str) -> list[Draft]:
     """Read the one scenario of a TOML file."""
     # The parser would take many seconds over a list that no field allows.
-    if any(run.count(",") > MAX_ASSETS**2 for run in re.findall(r"\[[^\[\]]{500000,}", text)):
+    if any(run.count(",") > MAX_ASSETS * (MAX_ASSETS + 1) for run in _LONG_LIST.findall(text)):
         raise PastLimit(
             f"a list is past the limits of {MAX_ASSETS} assets, {MAX_DATES:,} exercise dates and "
             f"{MAX_SCENARIOS:,} scenarios; shorten it"

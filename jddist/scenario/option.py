@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
@@ -54,8 +55,19 @@ def _to_strike(value: Any) -> float:
     return _AMOUNT(value)
 
 
+def _unmistakable(value: Any) -> Any:
+    """Refuse ``"0,1"`` where 0 and 1 are as likely as 0.1."""
+    if isinstance(value, str) and (match := re.fullmatch(r"0,([1-9]\d?)", value.strip())):
+        raise ValueError(f"{shown(value)} could be one number or a list; write 0.{match[1]} or 0|{match[1]}")
+    return value
+
+
+def _to_weights(value: Any) -> PerAsset:
+    return per_asset(_AMOUNT)(_unmistakable(value))
+
+
 def _to_times(value: Any) -> tuple[float, ...]:
-    items = to_items(value, MAX_DATES + 1, "exercise dates, today included")
+    items = to_items(_unmistakable(value), MAX_DATES + 1, "exercise dates, today included")
     times: list[float] = []
     for time in sorted((_TIME(value),) if items is None else each(_TIME, items)):
         # 0.3 and 0.1 + 0.2 are one date.
@@ -95,7 +107,7 @@ class Option(Table):
 
     payoff: Annotated[str | Payoff, field(_to_payoff), Field(description=f"one of: {', '.join(PAYOFFS)}")]
     strike: Annotated[float, field(_to_strike)] = 0.0
-    weights: Annotated[PerAsset | None, field(per_asset(_AMOUNT))] = None
+    weights: Annotated[PerAsset | None, field(_to_weights)] = None
     maturity: Annotated[float | None, field(Number(MIN_YEARS, MAX_YEARS, note=_IN_YEARS))] = None
     periods: Annotated[int | None, field(whole(1, MAX_DATES, "exercise dates"))] = None
     exercise_times: Annotated[tuple[float, ...] | None, field(_to_times)] = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import logging
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -18,10 +19,13 @@ from jddist.scenario.limits import MAX_INPUT_BYTES, MAX_SCENARIOS, TOO_MANY
 from jddist.scenario.table import REPEATED, Fault
 from jddist.scenario.words import folded, shown
 
+logger = logging.getLogger("jddist")
+
 Row = tuple[int, list[str]]
-"""A row's number, as a spreadsheet shows it, and its cells up to the last that is not empty."""
+"""A row's number, as a spreadsheet shows it, and its cells without the spaces around them."""
 
 _SEPARATORS = ",;\t|"
+_REMARKS = ("note", "comment", "remark", "description")
 _LINES_SEARCHED = 200
 _MOST_COLUMNS = 16_384
 
@@ -44,6 +48,12 @@ def read_csv(text: str) -> list[Draft]:
     values = [
         {key: cells[n] for n, key in columns.items() if n < len(cells) and cells[n]} for _, cells in body
     ]
+    width = max(columns, default=0) + 1
+    if short := [number for number, cells in body if len(cells) < width]:
+        more = f" and {len(short) - 1:,} more" * (len(short) > 1)
+        logger.warning(
+            "row %d%s: fewer cells than the header; the last columns count as empty", short[0], more
+        )
     decimals = Decimals(values, separator)
     drafts = [Draft(f"row {number}", None, faults)] if faults else []
     for (number, cells), row in zip(body, values, strict=True):
@@ -89,12 +99,10 @@ def _rows(text: str, separator: str, first: int) -> Iterator[Row]:
         for number, cells in enumerate(reader, first):
             if not "".join(cells).strip():
                 continue
-            cells = [cell.strip() for cell in cells]
-            while not cells[-1]:
-                cells.pop()
             if len(cells) > _MOST_COLUMNS:
                 raise PastLimit(f"row {number} has over {_MOST_COLUMNS:,} cells; put a list in one cell")
-            if header is None or not (cells == header or (len(cells) == 1 and cells[0].startswith("#"))):
+            cells = [cell.strip() for cell in cells]
+            if header is None or not (cells == header or (cells[0].startswith("#") and not any(cells[1:]))):
                 header = header or cells
                 yield number, cells
     except csv.Error:
@@ -110,7 +118,7 @@ def _columns(header: list[str]) -> tuple[dict[int, Key], list[Fault]]:
     faults = []
     for index, title in enumerate(header):
         try:
-            if title:
+            if title and not title.startswith("#") and folded(title).removesuffix("s") not in _REMARKS:
                 key = to_key(title)
                 if key in columns.values():
                     raise InputError(REPEATED)
@@ -120,7 +128,7 @@ def _columns(header: list[str]) -> tuple[dict[int, Key], list[Fault]]:
                     )
                 columns[index] = key
         except InputError as error:
-            faults.append((f"column {shown(title)}", str(error)))
+            faults.append((f"column {shown(title)}", f"{error} (a column titled #... is ignored)"))
             if len(faults) >= 100:
                 break
     return columns, faults

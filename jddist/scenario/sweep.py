@@ -44,7 +44,7 @@ class Sweep:
         self.overrides = overrides
         self.faults: list[Fault] = []
         self.axes: dict[Key, list[Any]] = {}
-        if self.document.get("name") is None:
+        if self.document.get("name") in (None, ""):
             self.document["name"] = name
         if (table := self.document.pop("sweep", None)) is not None:
             try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import reprlib
+import unicodedata
 from collections.abc import Callable, Collection
 from functools import lru_cache
 from typing import Any
@@ -53,7 +54,7 @@ def plain(number: float) -> str:
 @lru_cache(maxsize=1024)
 def folded(word: str) -> str:
     """Return the form in which words are compared: lower case, trimmed, with ``_`` for ``-`` and spaces."""
-    return re.sub(r"[-\s\u2010-\u2014]", "_", word.strip().casefold())
+    return re.sub(r"[-\s\u2010-\u2014]", "_", unicodedata.normalize("NFKC", word).strip().casefold())
 
 
 def suggestion(word: str, known: Collection[str]) -> str:

@@ -64,11 +64,13 @@ def load(paths: PathLike | Iterable[PathLike], overrides: Mapping[str, Any] | No
         built = sweep.scenarios(MOST_FAULTS) if sweep else []
         scenarios += built
         names += [(place, scenario.name) for scenario in built]
-        if sweep and not built:
+        found = _faults(draft, sweep)
+        if sweep and found:
             with suppress(ValueError):
-                names.append((place, name := to_name(sweep.document["name"])))
+                name = to_name(sweep.document["name"])
+                names += [] if built else [(place, name)]
                 place += f" ({shown(name)})" if draft.place else ""
-        for key, text in _faults(draft, sweep):
+        for key, text in found:
             label = draft.labels.get(key, key) + " (overridden)" * (key in overridden)
             # A bad override is the same fault in every row.
             identity = (key in overridden or (number,), key, text)

@@ -92,7 +92,7 @@ def _rows(text: str, separator: str, first: int) -> Iterator[Row]:
     """Yield the header and the rows, without empty ones, comments and repeats of the header."""
     # A cell may hold a whole matrix. The limit is the process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_INPUT_BYTES))
-    padless = re.sub(rf'(?<!")" +(?=[{separator}\n]|\Z)', '"', text)
+    padless = re.sub(rf'("(?:[^"]++|"")*+")(?: +(?=[{separator}\n]|\Z))?', r"\1", text)
     reader = csv.reader(io.StringIO(padless), delimiter=separator, skipinitialspace=True, strict=True)
     number, header = first - 1, None
     try:

@@ -93,8 +93,10 @@ class Sweep:
         }
         built: dict[tuple[Any, ...], Any] = {}
         faults: dict[Fault, None] = {}
-        failures = 0
+        failures, bad = 0, set[tuple[str, int]]()
         for choice in itertools.product(*(range(len(values)) for _, values in axes)):
+            if bad and not bad.isdisjoint(zip(names, choice, strict=True)):
+                continue
             parts = {table: (table, *[choice[n] for n in own]) for table, own in owned.items()}
             ready = {table: built[part] for table, part in parts.items() if part in built}
             values = {key: values[n] for (key, values), n in zip(axes, choice, strict=True)} | overrides
@@ -103,6 +105,7 @@ class Sweep:
                 scenario = Scenario._build(changed(document | ready, fresh))
             except Faults as error:
                 faults.update(dict.fromkeys(error.faults))
+                bad.update((key, choice[names.index(key)]) for key, _ in error.faults if key in names)
                 if (failures := failures + 1) >= most_faults:
                     break
                 continue

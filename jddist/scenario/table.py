@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
@@ -50,9 +50,22 @@ def folded_keys(table: Any) -> dict[str, Any]:
         raise InputError(f"{shown(table)} is not a table; give keys with their values")
     result = {folded(str(key)): value for key, value in table.items()}
     if len(result) < len(table):
-        forms = Counter(folded(str(key)) for key in table)
-        raise Faults([(key, REPEATED) for key, count in forms.items() if count > 1])
+        spellings = defaultdict(list)
+        for key, value in table.items():
+            spellings[folded(str(key))].append(value)
+        repeats = {key: values for key, values in spellings.items() if len(values) > 1}
+        if faults := [(key, REPEATED) for key, values in repeats.items() if not _are_parts(values)]:
+            raise Faults(faults)
+        for key, parts in repeats.items():
+            result[key] = {name: value for part in parts for name, value in part.items()}
     return result
+
+
+def _are_parts(values: list[Any]) -> bool:
+    """Tell whether these are one table, which TOML splits between ``[Model]`` and ``[[model.jumps]]``."""
+    if not all(isinstance(value, Mapping) for value in values):
+        return False
+    return sum(map(len, values)) == len(set().union(*values))
 
 
 REPEATED = "given more than once (letter case, and - against _, make no difference); keep one"

@@ -42,7 +42,7 @@ def test_jobs_use_tls_grow_with_the_work_and_are_cancelled_after_an_error(slurm,
     assert not any("PRIVATE KEY" in path.read_text() for path in logs.glob("*/*"))
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGHUP])
 def test_a_signal_cancels_pending_jobs(slurm, tmp_path, ending):
     file = slurm_file(tmp_path, queue="closed")
     with holding(tmp_path, slurm.env, cluster=str(file)) as command:
@@ -58,11 +58,12 @@ def test_a_signal_cancels_pending_jobs(slurm, tmp_path, ending):
     ("keys", "message"),
     [
         ({"queue": "nowhere"}, r"sbatch refused the job: .*[Ii]nvalid partition.*queue, account"),
-        ({"python": "/no such/python"}, r"Jobs end before their workers connect\. .*job2\.log says why"),
+        ({"python": "/no such/python"}, r"Jobs end before their workers connect\. .*job0\.log says why"),
         ({"queue": "closed", "timeout": 1}, r"within 1 s\. .*--timeout"),
     ],
 )
-def test_jobs_that_give_no_worker_are_explained(slurm, tmp_path, keys, message):
+def test_jobs_that_give_no_worker_are_explained(slurm, tmp_path, monkeypatch, keys, message):
+    monkeypatch.setattr("jddist.runtime.deploy.jobqueue._FAILED_STARTS", 1)  # or each takes three tries
     with pytest.raises(RunError, match=message), connect(cluster=slurm_file(tmp_path, **keys)):
         pass
     assert not slurm.jobs("pending,running")

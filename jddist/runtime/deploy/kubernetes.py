@@ -103,7 +103,8 @@ def start(stack: ExitStack, settings: KubernetesCluster, timeout: float) -> Clie
         cluster.adapt(minimum=settings.min_pods, maximum=settings.max_pods)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
-        client.wait_for_workers(1, timeout=max(deadline - time.monotonic(), 1))
+        # With a task pending, the operator does not take a cluster that waits for nodes to be idle.
+        client.submit(int).result(max(deadline - time.monotonic(), 1))
     except TimeoutError:
         raise RunError(f"The cluster's pods did not start within {timeout:g} s. {remedy}") from None
     except Exception as error:

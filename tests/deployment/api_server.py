@@ -41,12 +41,13 @@ class ApiServer(ThreadingHTTPServer):
         super().__init__((LOOPBACK, 0), _Handler)
         self.node, self.operator, self.pods = Node(folder), operator, ExitStack()
         self.objects, self.created = {}, {}
+        context = {"cluster": "test", "user": "test", "namespace": NAMESPACE}
         configuration = {
             "current-context": "test",
-            "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test", "namespace": NAMESPACE}}],
+            "contexts": [{"name": "test", "context": context}],
             "clusters": [{"name": "test", "cluster": {"server": f"http://{LOOPBACK}:{self.server_port}"}}],
             "users": [{"name": "test", "user": {"token": "dummy"}}],
-        }  # fmt: skip
+        }
         (folder / "kubeconfig").write_text(json.dumps(configuration))
         self.env = environment(KUBECONFIG=str(folder / "kubeconfig"))
 

@@ -12,6 +12,8 @@ from jddist.scenario.table import Fault
 _WORDS = {"name", "law", "clock", "payoff", "method", "terms", "regression", "day_count"}
 _NOT_NUMBERS = {*_WORDS, "valuation_date", "exercise_dates"}
 _LISTS = {*PER_ASSET, "correlation", "size_correlation", "exercise_times"}
+# A count has no decimals, so 50,000 paths are in doubt even among decimal commas.
+_COUNT = re.compile("paths|points|periods|substeps|seed")
 
 _TOKEN = re.compile(r"[\d.,]*\d")
 _WITH_COMMA = re.compile(r"(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+),\d+")
@@ -54,6 +56,8 @@ class Decimals:
             # With several assets, 100,105 may be two prices, but 40,000 cannot.
             single = key[-1] not in _LISTS or (key[-1] == "spot" and (one_asset or ",0" in cell))
             try:
+                if self.mark == "," and TWO_WAYS.fullmatch(cell) and _COUNT.search(str(key[-1])):
+                    raise two_ways(cell, ",")
                 row[key] = self._plain(cell, single)
             except ValueError as error:
                 faults.append((dotted(key), str(error)))

@@ -82,6 +82,11 @@ def test_the_book_shows_its_decimal_mark(write, refusal, separator, rate, spot, 
         assert load(path)[0].model.spot == expected
 
 
+def test_a_count_with_a_comma_is_refused_among_decimal_commas(write, refusal):
+    text = HEADER.replace(",", ";") + "a;40;0,04;0,2;put;40;1;1,000"
+    assert "periods: '1,000' could mean" in refusal(write("book.csv", text))
+
+
 def test_all_faults_by_row_and_column(write, refusal):
     rows = "a,40,0.04,25,put,40,1,4\n\nb,,0.04,0.2,putt,40,1,4\n"
     rows += "A,40,0.04,0.2,put,40,1,4\nc,40,0,04,0.2,put,40,1,4"

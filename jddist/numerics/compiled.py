@@ -1,0 +1,45 @@
+"""How kernels are compiled: without the GIL, on first use, and cached between runs where possible."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+logger = logging.getLogger("jddist")
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile an entry point.
+
+    numba notices edits to a kernel's own file only, so delete ``__pycache__`` after changing a `piece`.
+    """
+    try:
+        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:  # The package and the home folder are both read-only.
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def piece(function: Callable[..., Any]) -> Any:
+    """Compile a part of a kernel, which the compiler copies into its callers."""
+    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+class _Notice(event.Listener):
+    """Says once why the first run is slow."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("jddist."):
+            self.said = True
+            logger.warning("Compiling kernels for this CPU. It takes a few seconds, on the first run only.")
+
+    def on_end(self, ended: event.Event) -> None:
+        """The listener's other half has nothing to say."""
+
+
+event.register("numba:compile", _Notice())

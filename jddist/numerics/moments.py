@@ -1,0 +1,52 @@
+"""Means and standard errors of independent samples, merged over blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Moments(NamedTuple):
+    """Of several quantities at once. Each field has shape (quantities,).
+
+    Attributes
+    ----------
+    squares, fourths : ndarray
+        Sums of powers of the deviations. The fourth powers are taken around each block's own mean.
+    """
+
+    samples: np.ndarray
+    mean: np.ndarray
+    squares: np.ndarray
+    fourths: np.ndarray
+
+    @property
+    def variance(self) -> np.ndarray:
+        return self.squares / np.maximum(self.samples - 1, 1)
+
+    @property
+    def standard_error(self) -> np.ndarray:
+        return np.sqrt(self.variance / self.samples)
+
+    @property
+    def carriers(self) -> np.ndarray:
+        """How many samples carry the variance, in effect: a third of them if they are normal."""
+        return np.divide(self.squares**2, self.fourths, self.samples.copy(), where=self.fourths > 0)
+
+
+def block_moments(samples: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+    """All that a block keeps of its samples (quantities, samples): the fields of `Moments`, as rows."""
+    values = np.asarray(samples, float)
+    mean = values.mean(1)
+    squares = (values - mean[:, None]) ** 2
+    fourths = np.minimum(squares, 1e140) ** 2
+    return np.array([np.full(len(mean), values.shape[1]), mean, squares.sum(1), fourths.sum(1)])
+
+
+def merge(blocks: Sequence[np.ndarray]) -> Moments:
+    """Combine blocks, in their order."""
+    counts, means, squares, fourths = np.swapaxes(blocks, 0, 1)
+    mean = means[0] + (counts * (means - means[0])).sum(0) / counts.sum(0)
+    return Moments(counts.sum(0), mean, (squares + counts * (means - mean) ** 2).sum(0), fourths.sum(0))

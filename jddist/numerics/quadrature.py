@@ -1,0 +1,147 @@
+"""Randomised point sets for expectations over one period.
+
+A set is stratified by the number of jumps. In each stratum every point has the stratum's law, up to its
+weight, so a weighted sum is unbiased however good or bad the points are.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln, pdtr, pdtrc
+
+from jddist.numerics.dynamics import Jumps, Source
+from jddist.numerics.sampling import normals, random_bits, to_normal, to_uniform
+
+GROUP = 16
+"""Paths whose sets together form one finer set, so that their errors partly cancel."""
+
+# Found one component at a time, for a small worst-case error at every size from 2**3 to 2**17.
+_LATTICE = np.array([1, 20947, 50865, 48657], np.uint64)
+# A lattice needs a periodic integrand. Sampling a wider normal and weighting it back makes one.
+_WIDENING = (1.0, 2.0, 2.0, 1.65, 1.3)
+_MOST_JUMPS = 4
+_FEWEST_POINTS = 4
+
+
+class Stratum(NamedTuple):
+    """The points with `jumps` jumps, or with at least that many if it is the `last`."""
+
+    jumps: int
+    probability: float
+    size: int
+    last: bool
+
+
+def strata(expected: float, jump_to_diffusion: float, points: int) -> list[Stratum]:
+    """Share `points`, a power of two, among jump counts, each of which gets a power of two.
+
+    Parameters
+    ----------
+    expected : float
+        The mean number of jumps.
+    jump_to_diffusion : float
+        The variance of one jump over that of the period's diffusion.
+    """
+    if expected <= 0:
+        return [Stratum(0, 1.0, points, False)]
+    most = next(
+        (k for k in range(1, _MOST_JUMPS) if pdtrc(k, expected) < 1e-3 * min(expected, 0.3)), _MOST_JUMPS
+    )
+    k = np.arange(most + 1)
+    probabilities = np.exp(k * np.log(expected) - expected - gammaln(k + 1))
+    probabilities[-1] = pdtrc(most - 1, expected)
+    variances = probabilities**2 * (1 + k * min(jump_to_diffusion, 1e3)) ** 1.5
+    sizes = np.full(most + 1, _FEWEST_POINTS)
+    while room := points - sizes.sum():
+        sizes[np.argmax(np.where(sizes <= room, variances / sizes**2.7, -1))] *= 2
+    return [Stratum(int(j), probabilities[j], int(sizes[j]), j == most) for j in k]
+
+
+def poisson_quantile(u: np.ndarray, expected: float, least: int = 0) -> np.ndarray:
+    """Quantiles of a Poisson count, given that it is at least `least`."""
+    reach = 9 * np.sqrt(expected) + 20
+    k = np.arange(max(least, int(expected - reach)), int(expected + reach) + least)
+    cdf = 1 - pdtrc(k, expected) / pdtrc(least - 1, expected) if least else pdtr(k, expected)
+    return k[np.searchsorted(cdf[:-1], u)]
+
+
+@functools.lru_cache(maxsize=64)
+def _design(dimensions: int, size: int) -> tuple[np.ndarray, np.ndarray, np.ufunc]:
+    """A set (dimensions, size), the offsets (dimensions, GROUP) of its fellows, and how to apply them."""
+    if dimensions <= len(_LATTICE):
+        steps = _LATTICE[:dimensions, None] * np.uint64(2**32 // (size * GROUP))
+        first, offsets = (
+            steps * np.arange(*r, dtype=np.uint64) for r in ((0, size * GROUP, GROUP), (GROUP,))
+        )
+        return first.astype(np.uint32), offsets.astype(np.uint32), np.add
+    from scipy.stats import qmc  # Slow to import.
+
+    sobol = qmc.Sobol(dimensions, bits=32, rng=0)
+    blocks = ((sobol.random(size).T * 2**32).astype(np.uint32) for _ in range(GROUP))
+    first = np.ascontiguousarray(next(blocks))
+    offsets = np.stack([first[:, 0], *(block[:, 0] for block in blocks)], axis=1) ^ first[:, :1]
+    return first, offsets, np.bitwise_xor
+
+
+class Nodes(NamedTuple):
+    """Normals (dimensions, count), uniforms (dimensions, count) and weights (count,), set after set."""
+
+    normals: np.ndarray
+    uniforms: np.ndarray
+    weights: np.ndarray
+
+
+def nodes(rng: np.random.Generator, groups: int, stratum: Stratum, normal: int, uniform: int) -> Nodes:
+    """Draw ``groups * GROUP`` sets for a stratum, with one random shift for each group."""
+    dimensions = normal + uniform
+    first, offsets, shift = _design(dimensions, stratum.size)
+    starts = shift(random_bits(rng, dimensions, groups, 1), offsets[:, None, :])
+    bits = shift(starts[..., None], first[:, None, None, :]).reshape(dimensions, -1)
+    z = to_normal(bits[uniform:])
+    weight = np.float32(stratum.probability / stratum.size)
+    if dimensions >= len(_WIDENING):
+        return Nodes(z, to_uniform(bits[:uniform]), np.full(z.shape[1], weight))
+    # A multiple of 1/16 and its square are exact in float32.
+    wide = 1 + round(16 * (_WIDENING[dimensions] - 1) * min(1, np.log2(stratum.size) / 6)) / 16
+    weights = np.exp(np.einsum("ij,ij->j", z, z) * np.float32((1 - wide**2) / 2))
+    weights *= np.float32(stratum.probability / stratum.size * wide**normal)
+    z *= np.float32(wide)
+    return Nodes(z, to_uniform(bits[:uniform]), weights)
+
+
+class Clocks:
+    """Sources whose jumps are counted together, to be dealt out among them afterwards."""
+
+    def __init__(self, sources: Sequence[Source], dt: float) -> None:
+        self.sources = sources
+        rates = np.concatenate([np.zeros(0), *(source.rates for source in sources)])
+        self.expected = float(rates.sum() * dt)
+        self._edges = np.cumsum(rates)[:-1] / max(rates.sum(), 1e-300)
+        self._dimensions = max((len(source.spreads) for source in sources), default=0)
+
+    def needs(self, jumps: int) -> tuple[int, int]:
+        """The normals and the uniforms that describe this many jumps."""
+        return jumps * self._dimensions, jumps * (len(self._edges) > 0)
+
+    def deal(self, rng: np.random.Generator, stratum: Stratum, z: np.ndarray, u: np.ndarray) -> list[Jumps]:
+        """Each source's jumps: as many as `z` and `u` describe, and a last stratum's surplus at random."""
+        count, path = z.shape[1], np.zeros(0, int)
+        if stratum.last:
+            surplus = poisson_quantile(rng.random(count), self.expected, stratum.jumps) - stratum.jumps
+            path = np.repeat(np.arange(count), surplus)
+        described = len(z) // max(self._dimensions, 1)
+        given = z.reshape(described, self._dimensions, count)
+        z = np.concatenate([*given, normals(rng, self._dimensions, len(path))], axis=1)
+        picks = np.concatenate([u.ravel(), rng.random(len(path))])
+        path = np.concatenate([np.tile(np.arange(count), described), path])
+        clock = np.searchsorted(self._edges, picks) if len(self._edges) else np.zeros(len(path), int)
+        dealt = []
+        for source in self.sources:
+            mine = np.flatnonzero((clock >= 0) & (clock < len(source.rates)))
+            dealt.append(Jumps(path[mine], clock[mine], z[: len(source.spreads)].take(mine, axis=1)))
+            clock = clock - len(source.rates)
+        return dealt

@@ -1,0 +1,84 @@
+"""Random streams, and normal variates from their bits."""
+
+from __future__ import annotations
+
+import zlib
+
+import numpy as np
+
+from jddist.numerics.compiled import kernel
+from jddist.numerics.elementary import normal_quantile
+from jddist.numerics.simd import LANES, load, store
+
+
+def stream(seed: int, purpose: str, *block: int) -> np.random.Generator:
+    """The generator of one block of work. Different purposes and blocks are independent."""
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *block))
+    )
+
+
+def random_bits(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Uniform uint32 numbers."""
+    count = int(np.prod(shape))
+    return rng.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count].reshape(shape)
+
+
+def to_uniform(bits: np.ndarray) -> np.ndarray:
+    """Map uint32 numbers to the open interval (0, 1)."""
+    return (bits + 0.5) * 2.0**-32
+
+
+def to_normal(bits: np.ndarray) -> np.ndarray:
+    """Map uint32 numbers to float32 standard normals, in increasing order."""
+    flat = np.ascontiguousarray(bits).view(np.int32).ravel()
+    if flat.size < LANES:
+        flat = np.concatenate([flat, np.zeros(LANES, np.int32)])
+    out = np.empty(flat.size, np.float32)
+    _quantiles(flat, out)
+    return out[: bits.size].reshape(bits.shape)
+
+
+def normals(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Independent float32 standard normals. None is beyond 6.34, which cuts off a probability of 2e-10."""
+    return to_normal(random_bits(rng, *shape))
+
+
+@kernel
+def _quantiles(bits: np.ndarray, out: np.ndarray) -> None:
+    for start in range(0, bits.size, LANES):
+        first = min(start, bits.size - LANES)
+        store(out, first, normal_quantile(load(bits, first)))
+
+
+def principal_root(covariance: np.ndarray) -> np.ndarray:
+    """A matrix (n, rank) whose square is `covariance`, with the largest direction first.
+
+    Independent coordinates stay on their own axes. The rank is at least 1.
+    """
+    variances = np.diag(covariance)
+    if np.count_nonzero(covariance) == np.count_nonzero(variances):
+        values, vectors = variances, np.eye(len(variances))
+    else:
+        values, vectors = np.linalg.eigh(covariance)
+    order = np.argsort(-values, kind="stable")
+    order = order[: max(1, np.count_nonzero(values > 1e-13 * values.max()))]
+    root = vectors[:, order] * np.sqrt(np.maximum(values[order], 0))
+    return root * np.where(root.sum(0) < 0, -1, 1)
+
+
+class Mixer:
+    """Multiplies normals (..., rank, count) by a root (n, rank), cheaply when each row has one entry."""
+
+    def __init__(self, root: np.ndarray) -> None:
+        self.root = root.astype(np.float32)
+        self._sparse = np.count_nonzero(root, axis=1).max() <= 1
+        self._columns = np.abs(root).argmax(1)
+        self._factors = self.root[np.arange(len(root)), self._columns, None]
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        if not self._sparse:
+            return self.root @ z
+        out = z.take(self._columns, axis=-2)
+        out *= self._factors
+        return out

@@ -1,0 +1,211 @@
+"""A numba type for `LANES` float32 numbers that are worked on at once.
+
+LLVM's loop vectoriser gives up on the kernels' nested loops, and prefers half-width registers where it
+does not. Arithmetic on this type is vector code by construction, on any CPU: LLVM splits each operation
+into as many registers as it needs. A plain number beside a vector is copied to every lane.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 32
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="jddist.vector")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+_VECTOR = _Vector()
+
+
+def padded(array: np.ndarray) -> np.ndarray:
+    """Return a contiguous float32 copy whose last axis is filled up with zeros to whole vectors."""
+    count = array.shape[-1]
+    out = np.empty((*array.shape[:-1], count + -count % LANES), np.float32)
+    out[..., :count] = array
+    out[..., count:] = 0
+    return out
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _VECTOR:
+        return value
+    empty = ir.Constant(_FLOATS, ir.Undefined)
+    first = builder.insert_element(
+        empty, context.cast(builder, value, kind, types.float32), ir.IntType(32)(0)
+    )
+    return builder.shuffle_vector(first, empty, ir.Constant(_INTEGERS, None))
+
+
+def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and code of an operation whose arguments are vectors or numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return build(builder, *(_spread(context, builder, *pair) for pair in zip(values, kinds, strict=True)))
+
+    return _VECTOR(*kinds), generate
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), values
+    )
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """The lanes from flat position `start` of a contiguous float32 array, or of an int32 one, converted."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = _FLOATS if array.dtype == types.float32 else _INTEGERS
+        lanes = builder.load(_address(context, builder, signature, values, kind), align=4, typ=kind)
+        return lanes if kind is _FLOATS else builder.sitofp(lanes, _FLOATS)
+
+    fits = array.layout == "C" and array.dtype in (types.float32, types.int32)
+    return (_VECTOR(array, types.intp), generate) if fits else None
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Write the lanes to flat position `start` of a contiguous float32 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, _FLOATS), align=4)
+
+    fits = array.layout == "C" and array.dtype == types.float32
+    return (types.void(array, types.intp, _VECTOR), generate) if fits else None
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    return _lanewise(lambda builder, a: a, number)
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Any:
+    return _lanewise(lambda builder, a: _call(builder, "sqrt", a), a)
+
+
+@intrinsic
+def absolute(_: Any, a: Any) -> Any:
+    return _lanewise(lambda builder, a: _call(builder, "fabs", a), a)
+
+
+@intrinsic
+def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def build(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+    return _lanewise(build, a, b, then, otherwise)
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    """The larger of the two; `b` where `a` is NaN."""
+    return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), a, b)
+
+
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    """The smaller of the two; `b` where `a` is NaN."""
+    return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), a, b)
+
+
+@intrinsic
+def add_exponent(_: Any, a: Any, rounded: Any) -> Any:
+    """``a * 2**k``, where `rounded` is ``k + 1.5 * 2**23`` and so has k in its low bits."""
+
+    def build(builder: Any, a: Any, rounded: Any) -> Any:
+        exponent = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([23] * LANES))
+        return builder.bitcast(builder.add(builder.bitcast(a, _INTEGERS), exponent), _FLOATS)
+
+    return _lanewise(build, a, rounded)
+
+
+@intrinsic
+def exponent_of(_: Any, a: Any) -> Any:
+    """``floor(log2(a))`` of a positive number."""
+
+    def build(builder: Any, a: Any) -> Any:
+        biased = builder.ashr(builder.bitcast(a, _INTEGERS), _INTEGERS([23] * LANES))
+        return builder.sitofp(builder.sub(biased, _INTEGERS([127] * LANES)), _FLOATS)
+
+    return _lanewise(build, a)
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, pairwise and in float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes, width = builder.fpext(values[0], ir.VectorType(ir.DoubleType(), LANES)), LANES
+        while width := width // 2:
+            mask = ir.VectorType(ir.IntType(32), width)
+            low, high = (
+                builder.shuffle_vector(lanes, lanes, mask([*range(k, k + width)])) for k in (0, width)
+            )
+            lanes = builder.fadd(low, high)
+        return builder.extract_element(lanes, ir.IntType(32)(0))
+
+    return types.float64(_VECTOR), generate
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """Horner's rule, for a tuple of coefficients that starts with the constant."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = [
+            _spread(context, builder, c, coefficients.dtype) for c in cgutils.unpack_tuple(builder, values[1])
+        ]
+        result = terms.pop()
+        while terms:
+            result = _call(builder, "fmuladd", result, values[0], terms.pop())
+        return result
+
+    return _VECTOR(_VECTOR, coefficients), generate
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    @type_callable(operation)
+    def typed(_: Any) -> Any:
+        return lambda a, b: _VECTOR if _VECTOR in (a, b) else None
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lanewise(build, *signature.args)[1](context, builder, signature, values)
+
+    for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(operation, *kinds)(generate)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -1,1 +1,84 @@
-"""Lower and upper bounds on Bermudan option prices under jump-diffusions."""
+"""Lower and upper bounds on Bermudan option prices under jump-diffusions.
+
+The names in ``__all__`` are public; every module below is private. They load on first use, so that the
+command starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jddist.api import (
+        Audit,
+        Policy,
+        audit,
+        drop_increments,
+        load_increments,
+        load_policy,
+        load_result,
+        price,
+    )
+    from jddist.api.reporting import report
+    from jddist.errors import InputError, RunError
+    from jddist.results import plots as plot
+    from jddist.scenario import (
+        AndersenBroadie,
+        Equation,
+        EquationJumps,
+        Kou,
+        LongstaffSchwartz,
+        Merton,
+        Model,
+        OneStep,
+        Option,
+        Payoff,
+        Run,
+        Scenario,
+        TrueMartingale,
+        load,
+    )
+
+__all__ = [
+    "AndersenBroadie",
+    "Audit",
+    "Equation",
+    "EquationJumps",
+    "InputError",
+    "Kou",
+    "LongstaffSchwartz",
+    "Merton",
+    "Model",
+    "OneStep",
+    "Option",
+    "Payoff",
+    "Policy",
+    "Run",
+    "RunError",
+    "Scenario",
+    "TrueMartingale",
+    "audit",
+    "drop_increments",
+    "load",
+    "load_increments",
+    "load_policy",
+    "load_result",
+    "plot",
+    "price",
+    "report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("jddist")
+    if name == "plot":
+        return importlib.import_module("jddist.results.plots")
+    if name in __all__:
+        for home in ("errors", "scenario", "api", "api.reporting"):
+            if hasattr(module := importlib.import_module(f"jddist.{home}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'jddist' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

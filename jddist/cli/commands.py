@@ -111,7 +111,7 @@ def price(
 
     from jddist.api import check_run
 
-    check_run(scenarios, store, greeks)
+    check_run(scenarios, store)
     if dry_run:
         pricing.describe(scenarios, as_json)
     else:

@@ -27,8 +27,8 @@ class Law(Protocol):
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of the log-jump."""
 
-    def growth(self, power: float) -> np.ndarray:
-        """``E[exp(power * J)] - 1``, which may be infinite."""
+    def growth(self, power: float | np.ndarray) -> np.ndarray:
+        """``E[exp(power * J)] - 1`` for powers (..., assets). It may be infinite."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Normal:
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         return self.mean, self.stdev
 
-    def growth(self, power: float) -> np.ndarray:
+    def growth(self, power: float | np.ndarray) -> np.ndarray:
         return np.expm1(power * self.mean + (power * self.stdev) ** 2 / 2)
 
 
@@ -78,9 +78,11 @@ class DoubleExponential:
         square = 2 * self.p_up / self.eta_up**2 + 2 * (1 - self.p_up) / self.eta_down**2
         return mean, np.sqrt(square - mean**2)
 
-    def growth(self, power: float) -> np.ndarray:
-        up = np.divide(power, self.eta_up - power, np.full_like(self.p_up, np.inf), where=self.eta_up > power)
-        return self.p_up * np.where(self.p_up > 0, up, 0) - (1 - self.p_up) * power / (self.eta_down + power)
+    def growth(self, power: float | np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            up = self.p_up * power / np.maximum(self.eta_up - power, 0)
+            down = (1 - self.p_up) * -power / np.maximum(self.eta_down + power, 0)
+        return np.where(self.p_up > 0, up, 0) + np.where(self.p_up < 1, down, 0)
 
 
 LAWS: dict[str, type] = {"merton": Normal, "kou": DoubleExponential}

@@ -73,6 +73,18 @@ class Levy(Dynamics):
             wiener = np.concatenate([wiener, surprise], dtype=np.float32)
         return Step(_grown(x, moves), wiener, jumps)
 
+    def cumulant(self, powers: np.ndarray) -> np.ndarray:
+        """The growth a year (k,) of the mean of each product of powers (k, assets) of the prices."""
+        gaussian = powers @ self.drift + ((powers @ self.spread.diffusion) * powers).sum(1) / 2
+        return gaussian + sum(source.cumulant(powers) for source in self.sources)
+
+    def entropy(self, powers: np.ndarray) -> np.ndarray:
+        """How fast a year (k,) the paths that carry each product's mean become rare."""
+        here, above = self.cumulant(powers), self.cumulant(powers * (1 + 1e-6))
+        return np.where(
+            np.isfinite(above), (above - np.minimum(here, 1e300)) / 1e-6 - np.minimum(here, 1e300), np.inf
+        )
+
     def exposure(self, t: float, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         relative = (x * gradient).astype(np.float32)
         loadings = self._mix.root.T @ relative

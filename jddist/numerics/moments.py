@@ -45,8 +45,8 @@ def block_moments(samples: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
     return np.array([np.full(len(mean), values.shape[1]), mean, squares.sum(1), fourths.sum(1)])
 
 
-def merge(blocks: Sequence[np.ndarray]) -> Moments:
-    """Combine blocks, in their order."""
+def merge(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """Combine blocks, in their order, into one."""
     counts, means, squares, fourths = np.swapaxes(blocks, 0, 1)
     mean = means[0] + (counts * (means - means[0])).sum(0) / counts.sum(0)
-    return Moments(counts.sum(0), mean, (squares + counts * (means - mean) ** 2).sum(0), fourths.sum(0))
+    return np.array([counts.sum(0), mean, (squares + counts * (means - mean) ** 2).sum(0), fourths.sum(0)])

@@ -86,6 +86,18 @@ class Struck(Payoff):
     def elasticities(self, x: np.ndarray) -> np.ndarray:
         """The level's derivatives (assets, paths) in the log-prices."""
 
+    @abstractmethod
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Factors and powers of products whose sum is at least ``sign * level``, as in `ceiling`."""
+
+    def ceiling(self) -> tuple[float, np.ndarray, np.ndarray]:
+        """A constant, factors (k,) and powers (k, assets) that bound the payoff from above.
+
+        The bound is the constant plus each factor times its product of powers of the prices' growth.
+        """
+        factors, powers = self._terms()
+        return max(0.0, -self.sign * self.strike), factors[factors > 0], powers[factors > 0]
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
         level = self.level(x)
         return np.maximum(level - self.strike if self.sign > 0 else self.strike - level, 0)
@@ -100,6 +112,10 @@ class Extreme(Struck):
 
     def _sizes(self) -> tuple[float, float]:
         return self._units.max(), self._units.max() if self._side > 0 else self._units.min()
+
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        calmest = np.arange(len(self._spot)) == np.argmin(np.diag(self._spread.total))
+        return self.sign * self._spot / self.scale * (calmest | (self._side > 0)), np.eye(len(self._spot))
 
     def level(self, x: np.ndarray) -> np.ndarray:
         return (x.max(0) if self._side > 0 else x.min(0)) / self.scale
@@ -129,6 +145,9 @@ class Basket(Struck):
         parts = np.abs(self._weights) * self._units
         return parts.max(), parts.sum()
 
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.sign * self._weights * self._spot / self.scale, np.eye(len(self._spot))
+
     def level(self, x: np.ndarray) -> np.ndarray:
         return self._weights @ x / self.scale
 
@@ -157,6 +176,9 @@ class Geometric(Struck):
                 "The weights are exponents; make them add up to about 1."
             )
         return np.exp(log_level), np.exp(log_level)
+
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.sign * self.level(self._spot[:, None]), self._weights[None]
 
     def level(self, x: np.ndarray) -> np.ndarray:
         return np.exp(np.minimum(self._weights @ np.log(np.maximum(x, 1e-150)) - np.log(self.scale), 100))

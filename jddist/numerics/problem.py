@@ -59,3 +59,8 @@ class Problem:
     def step(self, rng: np.random.Generator, x: np.ndarray, date: int) -> Step:
         """Simulate from a date to the next."""
         return self.dynamics.step(rng, x, float(self.times[date]), self.periods[date])
+
+    @functools.cached_property
+    def centre(self) -> np.ndarray:
+        """The regressors (k, 1) today. Polynomials around them are well conditioned, in any chunk."""
+        return self.payoff.regressors(self.dynamics.start(1))

@@ -82,6 +82,18 @@ class LogJumps(Source):
         sizes = self.law.sizes(z, rows) if jumps.count is None else self.law.sums(rng, jumps.count, z, rows)
         _scatter(moves, jumps.path, jumps.clock, np.ascontiguousarray(sizes), self.shared)
 
+    def cumulant(self, powers: np.ndarray) -> np.ndarray:
+        """The growth a year (k,) that the jumps give to the mean of each product of powers (k, assets)."""
+        if not self.shared:
+            return self.law.growth(powers)[:, self.rates > 0] @ self.rates[self.rates > 0]
+        if self.law.gaussian:
+            exponent = powers @ self.mean + ((powers @ self.size_covariance) * powers).sum(1) / 2
+            return self.rates * np.expm1(np.minimum(exponent, 600))
+        one_size = len(self.spreads) == 1
+        return self.rates * (
+            np.prod(1 + self.law.growth(powers.sum(1, keepdims=True) if one_size else powers), 1) - 1
+        )
+
     def log_size(self, clock: int, z: np.ndarray) -> np.ndarray:
         """What one jump adds to the log-prices (assets,)."""
         move = np.zeros((len(self.intensity), 1))

@@ -1,0 +1,20 @@
+"""What the command and the Python package both call."""
+
+from jddist.api.auditing import Audit, audit
+from jddist.api.policy import Policy, load_policy
+from jddist.api.preparing import check_run, estimate
+from jddist.api.pricing import price
+from jddist.api.stored import drop_increments, load_increments, load_result
+
+__all__ = [
+    "Audit",
+    "Policy",
+    "audit",
+    "check_run",
+    "drop_increments",
+    "estimate",
+    "load_increments",
+    "load_policy",
+    "load_result",
+    "price",
+]

@@ -1,0 +1,110 @@
+"""Auditing a user's exercise rule."""
+
+from __future__ import annotations
+
+import math
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from jddist.api import preparing
+from jddist.api.pricing import started
+from jddist.errors import InputError
+from jddist.methods import figures
+from jddist.methods.common import Estimate, with_today, z_score
+from jddist.methods.one_step import audit as method
+from jddist.methods.one_step.audit import UserRule
+from jddist.numerics.problem import Problem
+from jddist.runtime.dispatch import ClusterPool
+from jddist.runtime.pool import Pool
+from jddist.scenario import Scenario
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What an exercise rule is worth, and what it leaves on the table, in money today.
+
+    Attributes
+    ----------
+    value, value_se : float
+        The value of following the rule, and its standard error.
+    loss_lower, loss_lower_se, loss_upper, loss_upper_se : float
+        Bounds on the option's price less that value, and their standard errors.
+    loss_ci_low, loss_ci_high : float
+        The interval for the loss, at the scenario's confidence.
+    """
+
+    value: float
+    value_se: float
+    loss_lower: float
+    loss_lower_se: float
+    loss_upper: float
+    loss_upper_se: float
+    loss_ci_low: float
+    loss_ci_high: float
+
+
+def audit(
+    scenario: Scenario,
+    rule: UserRule,
+    *,
+    seed: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    client: Client | None = None,
+) -> Audit:
+    """Value an exercise rule, and bound what it loses against the best one.
+
+    Parameters
+    ----------
+    rule : callable
+        ``rule(time, prices)`` gets a time in years and prices (paths, assets), and returns True where it
+        exercises. It is not asked at maturity, where whatever is in the money is paid.
+    seed, rtol, atol, client : optional
+        As for `price`. The method is always one-step.
+    """
+    book = preparing.book(scenario, method="one-step", seed=seed, rtol=rtol, atol=atol)
+    if len(book) > 1 or not callable(rule):
+        raise InputError("Give audit one scenario, and a function rule(time, prices).")
+    with preparing.naming(book[0]):
+        problem = Problem(book[0])
+        if problem.dates > 1:
+            method.decisions(problem, rule, 1, problem.dynamics.start(problem.assets + 2))
+    with started(book, client, None, None, False) as (dispatcher, store):
+        pool = ClusterPool(dispatcher, store.begin(0, book[0].name), problem, lambda stage: None)
+        with closing(dispatcher.each(lambda _: _audit(pool, problem, rule), 1)) as ended:
+            ((_, outcome),) = ended
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return outcome
+
+
+def _audit(pool: Pool, problem: Problem, rule: UserRule) -> Audit:
+    found, today = figures.bounds(pool, problem, "one-step"), problem.today
+    assert found.upper is not None
+    waiting = (found.lower, found.upper)
+    if today is not None and (
+        not problem.dates or method.decisions(problem, rule, 0, problem.dynamics.start(1))[0]
+    ):
+        value, losses = (
+            Estimate(today, 0.0),
+            [_less(with_today(problem, b), Estimate(today, 0.0)) for b in waiting],
+        )
+    else:
+        value, *losses = method.audit(pool, problem, found, rule)
+        if today is not None:  # Exercising today may be the better choice that the rule has passed over.
+            losses = [max(loss, _less(Estimate(today, 0.0), value)) for loss in losses]
+        if not found.upper.error:  # The upper bound was not simulated.
+            losses[1] = _less(with_today(problem, found.upper), value)
+    (value_, value_se), (low, low_se), (high, high_se) = (
+        [problem.payoff.scale * x for x in e] for e in (value, *losses)
+    )
+    z = z_score(problem)
+    return Audit(value_, value_se, low, low_se, high, high_se, max(0.0, low - z * low_se), high + z * high_se)
+
+
+def _less(a: Estimate, b: Estimate) -> Estimate:
+    return Estimate(a.value - b.value, math.hypot(a.error, b.error))

@@ -1,0 +1,135 @@
+"""The surfaces, fitted backward. A state's target is the mean of the next value over its inner points."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jddist.methods.common import NANOSECOND, Record
+from jddist.methods.policies import exercise_date
+from jddist.methods.training import WIDE_EVERY, Paths, Training
+from jddist.numerics import levenberg
+from jddist.numerics.levenberg import Sample
+from jddist.numerics.problem import Problem
+from jddist.numerics.quadrature import GROUP
+from jddist.numerics.sampling import stream
+from jddist.numerics.surface import Surface
+from jddist.runtime.pool import Pool, Task
+
+_SHARE = 8  # training states that use one set of inner points
+_PIECE = 4096  # states whose Jacobian is formed at a time
+_WIDE_WEIGHT = 0.15
+
+
+class FitSize(NamedTuple):
+    """Training paths, their inner points, ridge units, and rounds of fitting on each date."""
+
+    paths: int
+    points: int
+    units: int
+    rounds: int
+
+    def training(self, problem: Problem) -> Training:
+        name = "one-step." + "-".join(map(str, self))
+        return Training.of(problem, name, self.paths, 2**15, multiple=GROUP * _SHARE, dispersed=True)
+
+    def rounds_on(self, problem: Problem, date: int) -> int:
+        """Many to begin with, and few where a date is much like the next."""
+        behind = problem.dates - date
+        return max(2, round(self.rounds * min(4.0, (0.5 + 3.5 / behind**1.5) * min(1, 20 / behind) ** 0.5)))
+
+    def effort(self, problem: Problem) -> float:
+        if problem.dates == 1:
+            return 0.0
+        valuer, training = problem.valuer, self.training(problem)
+        parameters = (self.units + 1) * (valuer.features + 2) + valuer.pooling.size
+        state = (
+            60 + 2.5 * parameters + 0.013 * parameters**2 + 0.2 * problem.assets * (4 + valuer.pooling.size)
+        )
+        one_round = training.paths * state + 2e5 + 0.01 * parameters**3
+        rounds = sum(self.rounds_on(problem, date) for date in range(1, problem.dates))
+        targets = training.paths * self.points * valuer.point_cost(self.units, _SHARE) + 1.5e6
+        return training.effort(problem) + (rounds * one_round + problem.dates * targets) * NANOSECOND
+
+
+def fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
+    training = size.training(problem)
+    return pool.stage(
+        f"{training.name}.fit", size.effort(problem), _fit, problem, size, wide=training.chunks > 1
+    )
+
+
+def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
+    surfaces: list[Surface] = []
+    if problem.dates > 1:
+        paths, damping = size.training(problem).simulate(pool, problem), 1e-3
+        for date in range(problem.dates - 1, 0, -1):
+            compute = functools.partial(
+                _fit_date, pool, problem, paths, size, date, (*surfaces[-1:], None)[0], damping
+            )
+            *fields, damping = pool.remember(f"{paths.training.name}.fit.{date}", compute)
+            surfaces.append(Surface(*fields))
+    stacked = {field: np.array([getattr(s, field) for s in reversed(surfaces)]) for field in Surface._fields}
+    return {"kind": "surface", **stacked}
+
+
+def _fit_date(
+    pool: Pool,
+    problem: Problem,
+    paths: Paths,
+    size: FitSize,
+    date: int,
+    later: Surface | None,
+    damping: float,
+) -> list[Any]:
+    chunks = range(paths.training.chunks)
+    samples = [pool.hold(Task(_samples, problem, paths, chunk, date, later, size.points)) for chunk in chunks]
+    surface, whiten = pool.run(Task(_start, samples[0], later, size.units, problem.valuer.pooling))
+
+    def equations(trial: Surface) -> np.ndarray:
+        return pool.total([Task(_equations, sample, trial, whiten) for sample in samples])
+
+    surface, damping = levenberg.minimise(equations, surface, whiten, size.rounds_on(problem, date), damping)
+    return [*surface, min(damping, 1e-2)]
+
+
+def _samples(
+    problem: Problem, paths: Paths, chunk: int, date: int, later: Surface | None, points: int
+) -> list[Sample]:
+    x, valuer = paths.read(problem, "prices", chunk, date), problem.valuer
+    rng, ahead = (
+        stream(problem.seed, f"{paths.training.name}.points", chunk, date),
+        exercise_date(problem, date + 1, later),
+    )
+    means = valuer.means(rng, np.split(x, _SHARE, axis=1), [ahead] * _SHARE, points).ravel()
+    target, payoff = means * (problem.discounts[date + 1] / problem.discounts[date]), problem.payoff(x)
+    columns = np.clip([target, payoff, _weights(target, payoff)], -1e12, 1e12).astype(np.float32)
+    pieces = (slice(first, first + _PIECE) for first in range(0, len(target), _PIECE))
+    return [Sample(valuer.inputs(x[:, here], problem.remaining(date)), *columns[:, here]) for here in pieces]
+
+
+def _weights(target: np.ndarray, payoff: np.ndarray) -> np.ndarray:
+    """Less for wide paths, for outliers, and deep in the exercise region, where the surface is not used."""
+    weight, excess = np.ones(len(target)), np.maximum(payoff - target, 0)
+    if excess.any():
+        weight = np.maximum(0.25, 1 / (1 + (excess / np.median(excess[excess > 0])) ** 2))
+    weight[::WIDE_EVERY] *= _WIDE_WEIGHT
+    large = (
+        2
+        * np.partition(target[::WIDE_EVERY], len(target) // WIDE_EVERY * 9 // 10)[
+            len(target) // WIDE_EVERY * 9 // 10
+        ]
+    )
+    return weight / np.maximum(1, target / max(large, 0.5))
+
+
+def _start(
+    samples: list[Sample], later: Surface | None, units: int, pooling: np.ndarray
+) -> tuple[Surface, np.ndarray]:
+    return levenberg.start(samples[0], later, units, pooling)
+
+
+def _equations(samples: list[Sample], surface: Surface, whiten: np.ndarray) -> np.ndarray:
+    return np.sum([levenberg.normal_equations(sample, surface, whiten) for sample in samples], axis=0)

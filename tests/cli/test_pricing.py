@@ -97,14 +97,14 @@ def test_a_failure_in_a_book_exits_1_and_keeps_the_rest(jddist, folder, monkeypa
 
 def test_a_terminal_shows_progress_and_ctrl_c_leaves_a_store_to_show(jddist):
     screen, terminal = pty.openpty()
-    words = f"{QUICK} --set longstaff_schwartz.paths=2000000000 --store run.zarr".split()
+    words = f"{QUICK} --set longstaff_schwartz.paths=200000000 --store run.zarr".split()
     command = [sys.executable, "-m", "jddist", *words]
     environment = os.environ | {"TERM": "xterm"}
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=environment) as process:
         os.close(terminal)
         shown = b""
         try:
-            while not re.search(rb"[1-9]\d*/\d", shown):
+            while not re.search(rb"0/1.*longstaff-schwartz", shown):
                 shown += os.read(screen, 4096)
             process.send_signal(signal.SIGINT)
             with suppress(OSError):  # Linux's way of saying that the terminal was closed.

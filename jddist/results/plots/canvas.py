@@ -60,7 +60,7 @@ def label(text: str, width: int = 34, lines: int = 2) -> str:
     room = width * lines
     if len(text) > room:
         text = text[: room // 3] + "\u2026" + text[room // 3 + 1 - room :]
-    wrapped = textwrap.wrap(text, width)
+    wrapped = textwrap.wrap(text, width, break_on_hyphens=False)
     if len(wrapped) > lines:
         wrapped = [text[start : start + width] for start in range(0, len(text), width)]
     return "\n".join(wrapped).replace("$", r"\$")

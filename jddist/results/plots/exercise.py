@@ -162,7 +162,8 @@ def _planes(
         panel.contourf(x, y, exercised.astype(float), [-0.5, 0.5, 1.5], colors=[_HOLD, _EXERCISE])
         (dots,) = panel.plot(*paths[date, :250].T, ".", color="0.25", markersize=2, alpha=0.6)
         panel.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=f"price of asset {chosen[0]}")
-        panel.set_title(f"at {policy.times[date]:.3g} years", fontsize="medium")
+        years = f"{policy.times[date]:.3g}"
+        panel.set_title(f"at {years} year{'s' * (years != '1')}", fontsize="medium")
         panel.locator_params(nbins=5)
     panels[0].set_ylabel(f"price of asset {chosen[1]}")
     if ax is None or ax is figure:

@@ -125,7 +125,8 @@ def _backward(
 
 def _literal_equations(problem: Problem, paths: Paths, chunk: int, policy: Record) -> np.ndarray:
     """The paper's (4.2), for each period and increment: H times the increment, over its variance."""
-    variances, out = _hedge(problem).variances[:, None], {}
+    variances = _hedge(problem).variances[:, None]
+    out: dict[int, np.ndarray] = {}
     for date, _, basis, increments, cash in _backward(problem, paths, chunk, policy):
         target = increments * cash / np.maximum(variances * problem.periods[date], 1e-300)
         columns = np.concatenate([basis, target[None]]).swapaxes(0, 1)

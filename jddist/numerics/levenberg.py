@@ -6,12 +6,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.linalg.lapack import dposv
 
-from jddist.numerics.surface import Inputs, Surface
+from jddist.numerics.surface import Inputs, Kink, Surface
 
 # The products are summed in float32, so directions fainter than this are rounding.
-_RIDGE = 2e-6
+_RIDGE = 4e-6
 
 
 class Sample(NamedTuple):
@@ -23,29 +24,28 @@ class Sample(NamedTuple):
     weight: np.ndarray
 
 
-def start(
-    sample: Sample, later: Surface | None, units: int, pooling: np.ndarray
-) -> tuple[Surface, np.ndarray]:
-    """A first guess, and the matrix (k + 1, features + 1) that whitens the centred features and 1.
+class Start(NamedTuple):
+    """A surface, and the matrix (k + 1, features + 1) that whitens its centred features and 1.
 
-    The guess is the `later` date's surface if there is one. Steps are taken in whitened coordinates.
+    Steps are taken in whitened coordinates.
     """
+
+    surface: Surface
+    whiten: np.ndarray
+
+
+def start(sample: Sample, later: Surface | None, units: int, pooling: np.ndarray, kink: Kink) -> Start:
+    """A first guess, from the `later` date's surface if there is one."""
     features = sample.inputs(pooling if later is None else later.pooling)[0].astype(float)
     share = sample.weight.astype(float) ** 2 / np.sum(sample.weight.astype(float) ** 2)
     centre = (features @ share).astype(np.float32).astype(float)
     centred = features - centre[:, None]
-    covariance = (centred * share) @ centred.T
-    stdev = np.sqrt(np.diag(covariance))
-    inverse = np.divide(1, stdev, np.zeros_like(stdev), where=stdev > 1e-6 * np.abs(centre) + 1e-12)
-    values, vectors = np.linalg.eigh(covariance * np.outer(inverse, inverse))
-    directions = (vectors[:, values > 1e-7] / np.sqrt(values[values > 1e-7] + 1e-5)).T * inverse
-    whiten = np.zeros((len(directions) + 1, len(centre) + 1))
-    whiten[:-1, :-1], whiten[-1, -1] = directions, 1
+    whiten = _whitening((centred * share) @ centred.T, centre)
     if later is not None:
-        return later.recentred(centre), whiten
+        return Start(later.widened(kink).recentred(centre), whiten)
 
     # Half the units bend along the target's trend, from where the payoff starts; the others anywhere.
-    rng, z = np.random.default_rng(0), directions @ centred
+    rng, z = np.random.default_rng(0), whiten[:-1, :-1] @ centred
     trend = z @ (share * sample.target)
     slopes = rng.standard_normal((units, len(z)))
     slopes[::2] = 0.15 * slopes[::2] + trend / (np.linalg.norm(trend) + 1e-300)
@@ -53,13 +53,29 @@ def start(
     through = rng.choice(len(share), units, p=share)
     if sample.payoff.any():
         through[:4:2] = np.argmin(np.where(sample.payoff > 0, sample.payoff, np.inf))
-        slopes[:1] *= 2
     inner = np.column_stack([slopes, -np.einsum("uk,ku->u", slopes, z[:, through])]) @ whiten
-    return Surface(centre, inner, np.zeros(units + len(centre) + 1), pooling), whiten
+    for unit in range(round(units * 2 / 3) if kink.features else 0):  # Better still where the kink is known.
+        feature, slope = (unit + 1) % kink.features, rng.uniform(0.4, 1.2) / kink.width
+        bend = kink.strike + 1.5 * kink.width * rng.standard_normal() * (unit >= max(2, kink.features))
+        inner[unit] *= 0.05
+        inner[unit, [feature, -1]] += slope, slope * (centre[feature] - bend)
+    return Start(Surface(centre, inner, np.zeros(units + len(centre) + 1), pooling), whiten)
+
+
+def _whitening(covariance: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Directions in which the features hardly vary are left out, and so are never fitted."""
+    stdev = np.sqrt(np.diag(covariance))
+    inverse = np.divide(1, stdev, np.zeros_like(stdev), where=stdev > 1e-6 * np.abs(centre) + 1e-12)
+    values, vectors = np.linalg.eigh(covariance * np.outer(inverse, inverse))
+    kept = values > 1e-7
+    return block_diag((vectors[:, kept] / np.sqrt(values[kept] + 1e-5)).T * inverse, 1)
 
 
 def normal_equations(sample: Sample, surface: Surface, whiten: np.ndarray) -> np.ndarray:
-    """The Gram matrix of the Jacobian's rows (outer, inner, pooling) and the residual, all weighted."""
+    """The Gram matrix of the Jacobian's rows (outer, inner, pooling) and the residual, all weighted.
+
+    The inner rows are for units whose coefficients are 1, so that any others can be put in afterwards.
+    """
     features, slopes = sample.inputs(surface.pooling)
     (units, width), (pools, _, paths), k = surface.inner.shape, slopes.shape, len(whiten)
     inner, outer = surface.inner.astype(np.float32), surface.outer.astype(np.float32)
@@ -68,7 +84,6 @@ def normal_equations(sample: Sample, surface: Surface, whiten: np.ndarray) -> np
     a = inner @ raw
     ridge = np.sqrt(1 + a * a)
     a /= ridge
-    a *= outer[:units, None]
 
     rows = np.empty((units + k + units * k + surface.pooling.size + 1, paths), np.float32)
     z, bends, pooled = np.split(rows[units:-1], [k, k + units * k])
@@ -76,7 +91,9 @@ def normal_equations(sample: Sample, surface: Surface, whiten: np.ndarray) -> np
     np.multiply(whiten.astype(np.float32) @ raw, sample.weight, out=z)
     np.multiply(a[:, None], z, out=bends.reshape(units, k, paths))
     if slopes.size:
-        gradient = inner[:, 1 : 1 + pools].T @ a + outer[units + 1 : units + 1 + pools, None]
+        gradient = (inner[:, 1 : 1 + pools].T * outer[:units]) @ a + outer[
+            units + 1 : units + 1 + pools, None
+        ]
         np.multiply(slopes, (gradient * sample.weight)[:, None], out=pooled.reshape(slopes.shape))
     rows[-1] = (sample.target - outer[:units] @ ridge - outer[units:] @ raw) * sample.weight
     gram = rows @ rows.T
@@ -95,25 +112,33 @@ def minimise(
     Each is judged after the best change of its linear coefficients, which the same equations give.
     """
     linear = len(surface.inner) + len(whiten)
-    best, least, slow = surface, np.inf, 0
-    base, base_gram = surface, np.zeros(0)
+    best, best_gram, slow = surface, None, 0
     for _ in range(rounds):
-        gram = equations(surface)
-        move = _solve(gram, linear, linear, 0)
-        loss = gram[-1, -1] - 2 * move @ gram[:linear, -1] + move @ gram[:linear, :linear] @ move
-        if loss < least:
-            slow = slow + 1 if loss > 0.98 * least else 0
-            best, least = _moved(surface, move, whiten), max(loss, 0)
-            if loss < 0.01 * gram[-1, -1] and not base_gram.size:
-                surface, least = best, np.inf  # The Jacobian was taken too far from here to be of use.
-                continue
-            base, base_gram, damping = surface, gram, max(damping / 4, _RIDGE)
+        trial, gram = _projected(surface, equations(surface), whiten)
+        if best_gram is None or gram[-1, -1] < best_gram[-1, -1]:
+            if best_gram is not None:
+                slow = slow + 1 if gram[-1, -1] > 0.98 * best_gram[-1, -1] else 0
+                damping = max(damping / 4, 1e-6)
+            best, best_gram = trial, gram
         else:
-            damping = min(damping * 8, 1)
-        if slow == 3 or not base_gram.size:
+            damping = min(damping * 8, 100)
+        if slow == 3:
             break
-        surface = _moved(base, _solve(base_gram, len(gram) - 1, linear, damping), whiten)
+        surface = _moved(best, _solve(best_gram, len(gram) - 1, linear, damping), whiten)
     return best, damping
+
+
+def _projected(surface: Surface, gram: np.ndarray, whiten: np.ndarray) -> tuple[Surface, np.ndarray]:
+    """The surface with its best linear coefficients, and the equations as they would be there."""
+    units, k = len(surface.inner), len(whiten)
+    move = _solve(gram, units + k, units + k, 0)
+    surface, gram = _moved(surface, move, whiten), gram.copy()
+    gram[-1] -= move @ gram[: units + k]
+    gram[:, -1] -= gram[:, : units + k] @ move
+    gram[-1, -1] = abs(gram[-1, -1]) + _RIDGE / 20 * move**2 @ np.diag(gram)[: units + k]  # its rounding
+    factors = np.ones(len(gram))
+    factors[units + k : units + k + units * k] = np.repeat(surface.outer[:units], k)
+    return surface, gram * np.outer(factors, factors)
 
 
 def _solve(gram: np.ndarray, size: int, linear: int, damping: float) -> np.ndarray:
@@ -121,7 +146,7 @@ def _solve(gram: np.ndarray, size: int, linear: int, damping: float) -> np.ndarr
     diagonal = np.diag(gram)[:size] + 1e-300
     extra = _RIDGE * diagonal
     if size > linear:
-        extra[linear:] += damping * (diagonal[linear:] + 0.01 * diagonal[linear:].mean())
+        extra[linear:] += damping * (diagonal[linear:].mean() + 0.01 * diagonal[linear:])
     for factor in (1, 30, 1000):
         _, move, failed = dposv(gram[:size, :size] + np.diag(factor * extra), gram[:size, -1])
         if not failed and np.isfinite(move).all():

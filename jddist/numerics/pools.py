@@ -15,7 +15,7 @@ from jddist.numerics import fused
 from jddist.numerics.dynamics import Spread
 from jddist.numerics.elementary import LOG2_E
 from jddist.numerics.european import one_factor
-from jddist.numerics.surface import Inputs
+from jddist.numerics.surface import Inputs, Kink
 
 _LIMIT = 2.0**fused.LOG2_LIMIT
 _MOST_ATTRIBUTES = 12
@@ -28,8 +28,8 @@ class Pools(ABC):
     ----------
     terms : tuple
         The kernel's family, the side of an extreme, the payoff's sign and its strike.
-    count : int
-        The number of features. The first is the payoff's level.
+    count, levels : int
+        The number of features, and how many of them are like the first, which is the payoff's level.
     initial : ndarray (pools, attributes)
         The parameters before fitting.
     unmoved : ndarray (inputs,)
@@ -42,11 +42,20 @@ class Pools(ABC):
 
     terms: tuple[int, float, float, float]
     count: int
+    levels = 1
     initial: np.ndarray = np.zeros((0, 0))
     unmoved: np.ndarray
     lead: np.ndarray | None = None
     only_lead = False
     cost: float
+
+    def kink(self, spread: Spread, years: float, later_years: float) -> Kink:
+        """The payoff's kink as it is seen `years` before maturity."""
+        covariance, strike = spread.diffusion + 0.05 * spread.jumps, self.terms[3]
+        variance = np.diag(covariance).mean() if self.lead is None else self.lead @ covariance @ self.lead
+        size = 1 if self.terms[0] == fused.BASKET else strike or 1
+        width = size * float(np.clip(np.sqrt(max(variance, 0) * years), 1e-5, 1))
+        return Kink(self.levels, strike, width, (years / (later_years or years)) ** 0.5)
 
     @abstractmethod
     def encode(self, x: np.ndarray) -> np.ndarray:
@@ -94,7 +103,7 @@ class PowerMeans(Pools):
     are 0.5, 1, 2 and 4 over the spread that the assets' own risk will add by maturity.
     """
 
-    count = 5
+    count = levels = 5
 
     def __init__(
         self, spread: Spread, spot: np.ndarray, side: int, sign: int, strike: float, scale: float

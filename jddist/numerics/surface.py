@@ -18,6 +18,25 @@ class Inputs:
         return self._features, np.zeros((0, 0, self._features.shape[1]), np.float32)
 
 
+class Kink(NamedTuple):
+    """Where a payoff bends, for first guesses.
+
+    Attributes
+    ----------
+    features : int
+        How many of the first features are levels, to be compared with `strike`. 0 if none is known to be.
+    width : float
+        How far they move by maturity.
+    growth : float
+        That width over the next date's.
+    """
+
+    features: int = 0
+    strike: float = 0.0
+    width: float = 1.0
+    growth: float = 1.0
+
+
 class Surface(NamedTuple):
     """Parameters, in float64.
 
@@ -52,3 +71,14 @@ class Surface(NamedTuple):
         inner[:, -1] += inner[:, :-1] @ shift
         outer[-1] += outer[len(inner) : -1] @ shift
         return Surface(centre, inner, outer, self.pooling)
+
+    def widened(self, kink: Kink) -> Surface:
+        """Stretched around the strike, as an option's value is by a longer life."""
+        if not kink.features:
+            return self
+        levels = np.arange(len(self.centre)) < kink.features
+        centre, inner, outer, pooling = self.recentred(np.where(levels, kink.strike, self.centre))
+        inner[:, : kink.features] /= kink.growth
+        outer *= kink.growth
+        outer[len(inner) : len(inner) + kink.features] /= kink.growth
+        return Surface(centre, inner, outer, pooling)

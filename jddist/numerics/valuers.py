@@ -15,7 +15,7 @@ from jddist.numerics.payoffs import Payoff
 from jddist.numerics.pools import Pools
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.simd import LANES, padded
-from jddist.numerics.surface import Inputs, Surface
+from jddist.numerics.surface import Inputs, Kink, Surface
 
 _BATCH = 2**18  # numbers made at a time, to stay in the cache
 _KEPT_RULES = 32
@@ -48,6 +48,10 @@ class Valuer(ABC):
     def inputs(self, x: np.ndarray, remaining: float) -> Inputs:
         """The features of training states."""
 
+    def kink(self, remaining: float, later_remaining: float) -> Kink:
+        """What is known of the payoff's kink, on a date and the one after it."""
+        return Kink()
+
     @abstractmethod
     def values(self, x: np.ndarray, date: Date) -> np.ndarray:
         """The value and the continuation value, (2, paths)."""
@@ -76,6 +80,9 @@ class Fused(Valuer):
 
     def inputs(self, x: np.ndarray, remaining: float) -> Inputs:
         return self._pools.inputs(x, remaining)
+
+    def kink(self, remaining: float, later_remaining: float) -> Kink:
+        return self._pools.kink(self._dynamics.spread, remaining, later_remaining)
 
     def _stacked(self, dates: Sequence[Date]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The kernels' tables, packed surfaces, and which dates have one."""

@@ -10,7 +10,7 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Dispatcher:
         """The tasks that one scenario may have in flight."""
         return max(2, -(-self._slots // self._running))
 
-    def each(self, work: Callable[[int], Any], count: int) -> Iterator[tuple[int, Any]]:
+    def each(self, work: Callable[[int], Any], count: int) -> Generator[tuple[int, Any]]:
         """Call `work` on 0 to ``count - 1``. Yield each index as it ends, with its value or its exception."""
         indices = iter(range(count))
         ended: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()

@@ -11,7 +11,7 @@ from jddist.methods.common import NANOSECOND, Record
 from jddist.methods.policies import exercise_date
 from jddist.methods.training import WIDE_EVERY, Paths, Training
 from jddist.numerics import levenberg
-from jddist.numerics.levenberg import Sample
+from jddist.numerics.levenberg import Sample, Start
 from jddist.numerics.problem import Problem
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
@@ -64,7 +64,7 @@ def fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
 def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
     surfaces: list[Surface] = []
     if problem.dates > 1:
-        paths, damping = size.training(problem).simulate(pool, problem), 1e-3
+        paths, damping = size.training(problem).simulate(pool, problem), 0.1
         for date in range(problem.dates - 1, 0, -1):
             compute = functools.partial(
                 _fit_date, pool, problem, paths, size, date, (*surfaces[-1:], None)[0], damping
@@ -86,13 +86,13 @@ def _fit_date(
 ) -> list[Any]:
     chunks = range(paths.training.chunks)
     samples = [pool.hold(Task(_samples, problem, paths, chunk, date, later, size.points)) for chunk in chunks]
-    surface, whiten = pool.run(Task(_start, samples[0], later, size.units, problem.valuer.pooling))
+    surface, whiten = pool.run(Task(_start, problem, samples[0], date, later, size.units))
 
     def equations(trial: Surface) -> np.ndarray:
         return pool.total([Task(_equations, sample, trial, whiten) for sample in samples])
 
     surface, damping = levenberg.minimise(equations, surface, whiten, size.rounds_on(problem, date), damping)
-    return [*surface, min(damping, 1e-2)]
+    return [*surface, min(damping, 0.1)]
 
 
 def _samples(
@@ -125,10 +125,9 @@ def _weights(target: np.ndarray, payoff: np.ndarray) -> np.ndarray:
     return weight / np.maximum(1, target / max(large, 0.5))
 
 
-def _start(
-    samples: list[Sample], later: Surface | None, units: int, pooling: np.ndarray
-) -> tuple[Surface, np.ndarray]:
-    return levenberg.start(samples[0], later, units, pooling)
+def _start(problem: Problem, samples: list[Sample], date: int, later: Surface | None, units: int) -> Start:
+    kink = problem.valuer.kink(problem.remaining(date), problem.remaining(date + 1))
+    return levenberg.start(samples[0], later, units, problem.valuer.pooling, kink)
 
 
 def _equations(samples: list[Sample], surface: Surface, whiten: np.ndarray) -> np.ndarray:

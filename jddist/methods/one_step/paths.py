@@ -62,7 +62,8 @@ def martingale(
     problem = policy.problem
     x, value = problem.dynamics.start(paths), np.zeros(paths)
     for window in _windows(problem):
-        states, means = {window[0] - 1: x}, {}
+        states = {window[0] - 1: x}
+        means: dict[int, np.ndarray] = {}
         alike: dict[float, list[int]] = defaultdict(list)
         for date in window:
             x = states[date] = problem.step(outer, x, date - 1).prices

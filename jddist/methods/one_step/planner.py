@@ -26,10 +26,10 @@ FINER = 4
 _DEFAULT_EFFORT = 100.0
 _LADDER = (
     FitSize(1024, 64, 8, 3),
-    FitSize(4096, 128, 12, 4),
-    FitSize(12288, 256, 20, 5),
-    FitSize(32768, 512, 28, 7),
-    FitSize(131072, 1024, 40, 8),
+    FitSize(2048, 256, 12, 6),
+    FitSize(6144, 512, 16, 9),
+    FitSize(16384, 1024, 24, 12),
+    FitSize(65536, 2048, 32, 12),
 )
 _POINTS = [LANES * 2**k for k in range(9)]
 _AIM = 0.88  # of the tolerance, since the final run is as noisy as the pilot
@@ -140,7 +140,8 @@ class Plan(NamedTuple):
 
 def best_plan(problem: Problem, forecast: Forecast, units: int, budget: float, aim: float = 1.0) -> Plan:
     """The cheapest sizes that meet the tolerance, or else the narrowest that the budget allows."""
-    fixed, plans = problem.scenario.one_step, []
+    fixed = problem.scenario.one_step
+    plans: list[Plan] = []
     target = max(_AIM * aim * tolerance(problem, max(forecast.lower, problem.today or 0)), 1e-300)
     for points in [whole_points(fixed.points)] if fixed.points else _POINTS:
         effort = group_effort(problem, units, points)

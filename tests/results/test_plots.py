@@ -31,6 +31,14 @@ def test_a_large_book_shows_its_widest_in_per_cent():
     assert [-29, 29] in segments(figure)
 
 
+def test_one_wide_interval_leaves_the_others_visible():
+    book = result(entry("a", [row(upper=2.001, se=0)]), entry("b", [row(lower=0, upper=1e-6, se=0)]))
+    figure = plots.bounds(book, ax=Figure())
+    figure.draw_without_rendering()
+    (left, _), (right, _) = figure.axes[0].transData.transform(figure.axes[0].lines[0].get_xydata())
+    assert right - left > 10
+
+
 def test_a_sweep_is_drawn_in_order_with_its_band():
     (panel,) = plots.sweep(spot_sweep(), ax=Figure()).axes
     assert panel.lines[0].get_xydata().tolist() == [[36, 14.5], [40, 10.5], [44, 6.5]]
@@ -53,9 +61,17 @@ def test_a_slice_puts_each_asset_on_its_own_axis(assets, axis):
     assert "0.5 years" in figure.axes[0].get_title()
 
 
-def test_a_region_beyond_the_paths_is_found():
+def test_a_slice_is_widened_to_a_region_that_paths_reach():
+    policy = Threshold(2)
+    policy.exercise = lambda time, prices: prices.sum(axis=1) < 70
+    (panel,) = plots.exercise_region(policy, assets=[0], others=60, ax=Figure()).axes
+    assert panel.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(10, abs=0.5)
+
+
+def test_a_region_that_no_path_reaches_is_not_sought():
     (panel,) = plots.exercise_region(Threshold(level=10), ax=Figure()).axes
-    assert panel.get_ylim()[0] < 10
+    assert panel.get_ylim()[0] > 10
+    assert panel.get_legend().get_texts()[0].get_text() == "exercise (none here)"
 
 
 def test_exercise_times_follow_the_geometric_law():

@@ -59,7 +59,7 @@ def test_a_page_holds_everything_and_markup_shows_as_text():
 def test_a_policy_that_cannot_be_loaded_costs_only_its_plots(caplog):
     shown = Page(spot_sweep([36, 40]), no_policy)
     assert len(shown.held("svg")) == 2
-    assert "Its policy could not be loaded. It has Python functions." in shown.text
+    assert "Its policy could not be loaded. jddist.load_policy says: It has Python functions." in shown.text
     assert "no exercise plots for 'put[36]'" in caplog.text
 
 

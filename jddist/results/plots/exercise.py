@@ -69,10 +69,12 @@ def exercise_region(
         count = np.size(ax) if isinstance(ax, np.ndarray | Sequence) else 1 if hasattr(ax, "plot") else 3
         dates = _spread(early if early.size else np.array([len(every) - 1]), count)
 
-    paths = _simulate(policy, 2000, seed=0)[:, :, chosen]
+    paths = _simulate(policy, 2000, seed=0)
+    grid, decisions = _decide(policy, dates, chosen, held, paths)
     rest = "" if len(chosen) == model.assets else "at their spots" if others is None else "held fixed"
     draw = _against_time if len(chosen) == 1 else _planes
-    return draw(policy, dates, chosen, held, paths, f", other assets {rest}" if rest else "", ax)
+    note = f", other assets {rest}" if rest else ""
+    return draw(every[dates], chosen, grid, decisions, paths[dates][:, :, chosen], note, ax)
 
 
 def _spread(dates: np.ndarray, count: int) -> list[int]:
@@ -87,57 +89,58 @@ def _simulate(policy: Policy, paths: int, seed: int) -> np.ndarray:
 
 
 def _decide(
-    policy: Policy, dates: list[int], chosen: list[int], held: np.ndarray, paths: np.ndarray, points: int
+    policy: Policy, dates: list[int], chosen: list[int], held: np.ndarray, paths: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A grid (chosen, points) that spans the paths, and the decisions on it (dates, points[, points]).
 
-    Where nothing is exercised within reach of the paths, the grid is widened to find the region.
+    A slice can miss a region that paths do reach, and is then widened until it shows the boundary. Where
+    no path exercises it is not, since all that it could find is the fit's extrapolation.
     """
-    low, high = np.quantile(paths, [0.005, 0.995], axis=1)
+    times = [policy.times[date] for date in dates]
+    reached = any(policy.exercise(time, paths[date]).any() for time, date in zip(times, dates, strict=True))
+    # Today's continuation value is not a fitted surface, and is slow to work out at each point.
+    points = 400 if len(chosen) == 1 else 60 if 0 in times else 200
+    low, high = np.quantile(paths[:, :, chosen], [0.005, 0.995], axis=1)
     low, high = low.min(axis=0), high.max(axis=0)
     span = np.maximum(high - low, 0.2 * np.abs(high) + (high == 0))
-    positive = paths.min(axis=(0, 1)) > 0
-    first = None
-    for margin in (0.05, 0.5, 2, 8):
-        start = np.where(
-            positive, np.maximum(low - margin * span, low / (1 + 8 * margin)), low - margin * span
-        )
+    positive = paths[:, :, chosen].min(axis=(0, 1)) > 0
+    tried = []
+    for margin in (0.05, 0.5, 2, 8) if reached else (0.05,):
+        start = np.maximum(low - margin * span, np.where(positive, low / (1 + 8 * margin), -np.inf))
         grid = np.linspace(start, high + margin * span, points).T
         prices = np.tile(held, (points ** len(chosen), 1))
         prices[:, chosen] = np.stack(np.meshgrid(*grid), axis=-1).reshape(-1, len(chosen))
-        decisions = np.array([policy.exercise(policy.times[date], prices) for date in dates])
-        found = grid, decisions.reshape(len(dates), *[points] * len(chosen))
-        if decisions.any():
-            return found
-        first = first or found
-    return first or found
+        decisions = np.array([policy.exercise(time, prices) for time in times])
+        tried.append((grid, decisions.reshape(len(dates), *[points] * len(chosen))))
+        if 0 < decisions.mean() < 1:
+            return tried[-1]
+    return tried[0]
 
 
 def _key(decisions: np.ndarray) -> tuple[list[Any], list[str]]:
     from matplotlib.patches import Patch
 
     patches = [Patch(color=_EXERCISE), Patch(color=_HOLD)]
-    return patches, ["exercise" if decisions.any() else "exercise (nowhere)", "hold"]
+    return patches, ["exercise" if decisions.any() else "exercise (none here)", "hold"]
 
 
 def _against_time(
-    policy: Policy,
-    dates: list[int],
+    times: np.ndarray,
     chosen: list[int],
-    held: np.ndarray,
+    grid: np.ndarray,
+    decisions: np.ndarray,
     paths: np.ndarray,
     note: str,
     ax: Any,
 ) -> Figure:
-    (grid,), decisions = _decide(policy, dates, chosen, held, paths, 400)
+    (grid,) = grid
     figure, (panel,) = axes(ax, (8, 3.8))
-    times = np.asarray(policy.times)[dates]
     thickness = _thickness(times)
     panel.bar(times, grid[-1] - grid[0], thickness, grid[0], color=_HOLD)
     for time, exercised in zip(times, decisions, strict=True):
         sides = time - thickness / 2, time + thickness / 2
         panel.fill_betweenx(grid, *sides, where=exercised, color=_EXERCISE, linewidth=0)
-    reach = np.quantile(paths[dates, :, 0], [0.05, 0.95], axis=1).T
+    reach = np.quantile(paths[:, :, 0], [0.05, 0.95], axis=1).T
     line, _ = panel.plot(times, reach, color="0.25", linestyle=":", linewidth=1, marker="_")
     name = f"price of asset {chosen[0]}" if note else "asset price"
     panel.set(xlabel="exercise time (years)", ylabel=name, title=f"Exercise region{note}")
@@ -148,21 +151,21 @@ def _against_time(
 
 
 def _planes(
-    policy: Policy,
-    dates: list[int],
+    times: np.ndarray,
     chosen: list[int],
-    held: np.ndarray,
+    grid: np.ndarray,
+    decisions: np.ndarray,
     paths: np.ndarray,
     note: str,
     ax: Any,
 ) -> Figure:
-    (x, y), decisions = _decide(policy, dates, chosen, held, paths, 150)
-    figure, panels = axes(ax, (2.2 + 2.5 * max(len(dates), 1.5), 3.5), len(dates))
-    for panel, date, exercised in zip(panels, dates, decisions, strict=True):
+    x, y = grid
+    figure, panels = axes(ax, (2.2 + 2.5 * max(len(times), 1.5), 3.5), len(times))
+    for panel, time, exercised, prices in zip(panels, times, decisions, paths, strict=True):
         panel.contourf(x, y, exercised.astype(float), [-0.5, 0.5, 1.5], colors=[_HOLD, _EXERCISE])
-        (dots,) = panel.plot(*paths[date, :250].T, ".", color="0.25", markersize=2, alpha=0.6)
+        (dots,) = panel.plot(*prices[:250].T, ".", color="0.25", markersize=2, alpha=0.6)
         panel.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), xlabel=f"price of asset {chosen[0]}")
-        years = f"{policy.times[date]:.3g}"
+        years = f"{time:.3g}"
         panel.set_title(f"at {years} year{'s' * (years != '1')}", fontsize="medium")
         panel.locator_params(nbins=5)
     panels[0].set_ylabel(f"price of asset {chosen[1]}")

@@ -61,9 +61,20 @@ def bounds(result: xr.Dataset, ax: Any = None) -> Figure:
     panel.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
     part = f": the {len(names)} widest of {len(relative):,} scenarios" if len(names) < len(relative) else ""
     panel.set(ylim=(len(names) - 0.5, -0.5), xlabel="distance from the scenario's best price (%)")
+    _tame_outliers(panel, [max(map(_span, relative[name])) for name in names])
     panel.set_title(f"Bounds by method{part}")
     legend(panel, list(handles.values()), list(handles))
     return figure
+
+
+def _tame_outliers(panel: Axes, spans: list[float]) -> None:
+    """Keep one nearly worthless option, whose interval is huge in per cent, from flattening the rest."""
+    usual = float(np.quantile(spans, 0.5, method="lower"))
+    if 0 < 50 * usual < max(spans):
+        linear = 10.0 ** math.ceil(math.log10(usual))
+        panel.set_xscale("symlog", linthresh=linear, linscale=2)
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.set_xlabel(f"{panel.get_xlabel()}; logarithmic beyond {linear:g}")
 
 
 def _one_scenario(group: list[Row], ax: Any) -> Figure:

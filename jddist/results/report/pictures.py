@@ -86,7 +86,7 @@ def _of_policy(name: str, load_policy: Callable[[str], Policy]) -> Exercise:
     try:
         policy = load_policy(name)
     except (InputError, RunError) as error:
-        logger.warning("The report has no exercise plots for '%s'. %s", name, error)
+        logger.warning("The report has no exercise plots for '%s'. jddist.load_policy says: %s", name, error)
         return Exercise(name, missing=str(error))
     region = _picture("Exercise region", plots.exercise_region, policy)
     times = _picture("When exercise happens", plots.exercise_times, policy)

@@ -146,10 +146,8 @@ class _Book:
         with closing(self.dispatcher.each(self._entry, len(self.scenarios))) as ended:
             for index, outcome in ended:
                 if (
-                    (isinstance(outcome, BaseException)
-                    and self.dispatcher.client.status != "running")
-                    or isinstance(outcome, CancelledError)
-                ):
+                    isinstance(outcome, BaseException) and self.dispatcher.client.status != "running"
+                ) or isinstance(outcome, CancelledError):
                     raise RunError(
                         "The scheduler has gone. With a store, the same run continues where it stopped."
                     ) from outcome

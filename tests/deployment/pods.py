@@ -86,5 +86,7 @@ class Node:
             re.sub(r"\$\((\w+)\)", lambda name: variables[name[1]], self._local(word, mounts))
             for word in container["args"]
         ]
+        if command[:2] == ["dask", "worker"]:
+            command += ["--host", LOOPBACK]  # Without it, a worker listens on every interface.
         log = self.folder / f"{container['name']}.log"
         return running(command, log, environment(**variables), cwd=self.folder)

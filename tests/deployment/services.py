@@ -18,6 +18,7 @@ import pytest
 LOOPBACK = "127.0.0.1"
 ON_LOOPBACK = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
 REPOSITORY = Path(__file__).parents[2]
+BOOK = Path(__file__).with_name("book.toml")
 
 
 def unavailable(reason):
@@ -141,3 +142,14 @@ def with_options(shipped, folder):
     copy = folder / shipped.name
     copy.write_text(re.sub(r"^# (?=\w+ = )", "", shipped.read_text(), flags=re.MULTILINE))
     return copy
+
+
+def figures(output):
+    """The rows that `jddist price --json` printed, without the one value that depends on the clock."""
+    return [row | {"cpu_seconds": None} for row in json.loads(output)]
+
+
+def finished(command):
+    """The figures of a `running` command, which must succeed."""
+    assert command.wait(600) == 0, command.errors()
+    return figures(command.output())

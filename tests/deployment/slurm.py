@@ -63,8 +63,8 @@ class Slurm:
     def jobs(self, states="pending,running,completing"):
         return self.run("squeue", "--noheader", "--format=%i", f"--states={states}").split()
 
-    def wait_until_empty(self):
-        until(lambda: not self.jobs(), "the queue to empty", 30)
+    def wait_until_empty(self, seconds=60):
+        until(lambda: not self.jobs(), "the queue to empty", seconds)
 
     def cancel_all(self):
         if jobs := self.jobs():

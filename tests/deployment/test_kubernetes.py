@@ -1,21 +1,26 @@
 """The manifests against the operator's schemas, and their command lines as local processes."""
 
+import csv
 import json
 import os
 import re
 import signal
+from contextlib import ExitStack
 from urllib.request import urlopen
 
 import pytest
 
 from jddist.runtime.deploy.cluster_file import read
 from tests.deployment.api_server import api_server
-from tests.deployment.pods import parsed, pods_of, validate
+from tests.deployment.pods import Node, parsed, pods_of, validate
 from tests.deployment.services import (
+    BOOK,
     LOOPBACK,
     REPOSITORY,
     cluster_file,
+    family,
     holding,
+    listening_hosts,
     need,
     until,
     with_options,
@@ -76,6 +81,21 @@ def test_the_schemas_catch_a_misspelt_key():
         validate(manifest)
 
 
+def test_the_daskjobs_own_command_lines_price_a_book(tmp_path, local_figures):
+    node = Node(tmp_path)
+    (tmp_path / "input").mkdir()
+    (tmp_path / "input" / "book.toml").write_text(BOOK.read_text())
+    with ExitStack() as stack:
+        pods = {role: stack.enter_context(node.run(pod)) for role, pod in pods_of(shipped("daskjob")).items()}
+        assert pods["job"].wait(600) == 0, pods["job"].errors()
+        assert listening_hosts(member for pod in pods.values() for member in family(pod.pid)) == {LOOPBACK}
+        with urlopen(f"http://{LOOPBACK}:{node.ports[8787]}/health") as answer:  # the readiness probe
+            assert answer.status == 200
+    with (tmp_path / "data" / "result.csv").open(encoding="utf-8-sig") as file:
+        bounds = [(float(row["lower"]), float(row["upper"])) for row in csv.DictReader(file)]
+    assert bounds == [(row["lower"], row["upper"]) for row in local_figures]
+
+
 def test_text_in_a_variable_is_not_expanded(tmp_path):
     keys = {"kind": "kubernetes", "image": "jddist", "cores": 1, "memory": "2GB", "max_pods": 1}
     manifest = from_file(cluster_file(tmp_path / "pods.toml", **keys, env={"NOTE": "$(HOME)"}))
@@ -86,6 +106,7 @@ def test_a_cluster_file_creates_a_cluster_that_scales_and_is_deleted_on_a_signal
     with api_server(tmp_path) as server, holding(tmp_path, server.env, cluster=str(CLUSTER_FILE)) as command:
         until(lambda: command.output() or command.poll() is not None, "the first worker")
         assert command.output() == "ready\n", command.errors()
+        assert listening_hosts(family(os.getpid())) == {LOOPBACK}
         scaler = server.created["daskautoscalers"]
         validate(scaler)
         assert (scaler["spec"]["minimum"], scaler["spec"]["maximum"]) == (1, 10)

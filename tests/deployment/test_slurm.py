@@ -10,12 +10,53 @@ import pytest
 from jddist.errors import InputError, RunError
 from jddist.runtime.clusters import connect
 from jddist.runtime.preflight import check_workers
-from tests.deployment.services import LOOPBACK, cluster_file, family, holding, listening_hosts, until
+from tests.deployment.services import (
+    BOOK,
+    LOOPBACK,
+    REPOSITORY,
+    cluster_file,
+    family,
+    figures,
+    finished,
+    holding,
+    listening_hosts,
+    running,
+    until,
+)
 
 
 def slurm_file(folder, **keys):
     defaults = {"kind": "slurm", "cores": 1, "memory": "2GB", "max_jobs": 1, "host": LOOPBACK}
     return cluster_file(folder / "slurm.toml", **defaults | {"log_directory": str(folder / "logs")} | keys)
+
+
+def test_a_run_survives_a_cancelled_job_and_leaves_the_queue_empty(slurm, tmp_path, local_figures):
+    # With no --store, the temporary one must be under log_directory, which compute nodes share.
+    price = ["jddist", "price", BOOK, "--json", "--cluster", slurm_file(tmp_path, cores=2)]
+    with running(price, tmp_path / "price.log", slurm.env) as command:
+        begun = "*/tmp-*/*/scenarios/*/increments.*"
+        until(lambda: command.poll() is not None or any((tmp_path / "logs").glob(begun)), "work to begin")
+        command.send_signal(signal.SIGSTOP)  # so that the run cannot end first
+        slurm.cancel_all()
+        command.send_signal(signal.SIGCONT)
+        assert finished(command) == local_figures
+    assert not slurm.jobs("pending,running")
+    assert sorted(path.name for path in tmp_path.glob("logs/*/*")) == ["job0.log", "job1.log"]
+
+
+def test_the_batch_script_prices_inside_one_job(slurm, tmp_path, local_figures):
+    folder = tmp_path / "my 'books' $HOME"
+    folder.mkdir()
+    book = folder / "$(touch run).toml"
+    book.write_text(BOOK.read_text())
+    submit = ["sbatch", "--parsable", "--ntasks=2", "--output=out", "--error=errors"]
+    script = [REPOSITORY / "cluster" / "price.sbatch", book, "--json"]
+    job = slurm.run(*submit, *script, cwd=folder, env=slurm.env | {"INTERFACE": "lo"}).strip()
+    slurm.wait_until_empty(600)
+    assert slurm.jobs("completed").count(job) == 1, (folder / "errors").read_text()
+    assert figures((folder / "out").read_text()) == local_figures
+    assert f"Register worker addr: tls://{LOOPBACK}" in (folder / f"jddist-{job}.log").read_text()
+    assert {path.name for path in folder.iterdir()} == {book.name, "out", "errors", f"jddist-{job}.log"}
 
 
 def test_jobs_use_tls_grow_with_the_work_and_are_cancelled_after_an_error(slurm, tmp_path):

@@ -116,11 +116,12 @@ def check_fit(scenarios: Sequence[Scenario], store: Store, memory: int, kept: in
         disks.append(sum(need.disk for need in needs))
         if (most := max(need.memory for need in needs)) > memory:
             raise InputError(
-                f"{scenario.name}: a task needs about {in_bytes(most)}, and the workers have {in_bytes(memory)} "
-                "a thread. Give them more memory or fewer threads, or use fewer points or cells."
+                f"{scenario.name}: a task needs about {in_bytes(most)}, and the workers have "
+                f"{in_bytes(memory)} a thread. Give them more memory or fewer threads, or use fewer "
+                "points or cells."
             )
     if not store.files.has_room(disk := sum(sorted(disks)[-kept:])):
         raise InputError(
-            f"The training paths may need {in_bytes(disk)}, which is more than is free at {store.files}. Use a "
+            f"The training paths may need {in_bytes(disk)}, more than is free at {store.files}. Use a "
             "store on a larger disk, fewer training paths, a smaller max_effort, or --drop-increments."
         )

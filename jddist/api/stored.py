@@ -98,7 +98,7 @@ def load_increments(store: Location, scenario: str | None = None, method: str | 
         raise InputError(
             f"Name a method whose training paths are in {place.files}: {', '.join(groups)}."
             if groups
-            else f"{place.files} has no training paths for this scenario: they were dropped, or none was needed."
+            else f"{place.files} has no training paths for it: they were dropped, or none was needed."
         )
     group = place.files.zarr(f"{path}/{groups[method or next(iter(groups))]}", read_only=True)
     paths = xr.open_zarr(group, consolidated=False, chunks=None)

@@ -61,7 +61,7 @@ def _gap(pool: Pool, problem: Problem, policy: Record) -> np.ndarray:
 
 
 def _outer_paths(problem: Problem, block: int, paths: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Each date with its prices. Every task draws them again from their seed, which is cheaper than sending."""
+    """Each date with its prices. Every task draws them again, which is cheaper than sending them."""
     rng, x = stream(problem.seed, "outer", block), problem.dynamics.start(paths)
     for date in range(1, problem.dates + 1):
         x = problem.step(rng, x, date - 1).prices

@@ -57,7 +57,7 @@ def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[st
         for x in (value if isinstance(value, list) else [value])
     ):
         raise RunError(
-            f"{method} overflowed, so it gives no figure. Check the model's scale: volatility, jump sizes and maturity."
+            f"{method} overflowed, so it gives no figure. Check the volatility, jump sizes and maturity."
         )
     pool.folder.write(f"{method}.policy", found.policy)
     return {

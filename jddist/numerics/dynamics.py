@@ -98,7 +98,7 @@ class Spread(NamedTuple):
 
 
 Ahead = Callable[[np.random.Generator, np.ndarray, float], tuple[np.ndarray, np.ndarray]]
-"""Maps prices (assets, paths) and a time to inner points (assets, paths, points) and weights (paths, points)."""
+"""From prices (assets, paths) and a time: inner points (assets, paths, points), weights (paths, points)."""
 
 
 class Dynamics(ABC):

@@ -23,8 +23,8 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> np.ndarray
         result = np.asarray(function(*arguments), float)
     except Exception as error:
         raise InputError(
-            f"{name} raised {type(error).__name__}: {error}. It must work on NumPy arrays with one path a row, "
-            "and leave them unchanged."
+            f"{name} raised {type(error).__name__}: {error}. It must work on NumPy arrays with one path "
+            "a row, and leave them unchanged."
         ) from error
     if not np.isfinite(result).all():
         raise InputError(

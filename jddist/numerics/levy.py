@@ -152,7 +152,7 @@ class GrowthRule:
         return stratum.jumps if self._merged else 0
 
     def draw(self, rng: np.random.Generator, groups: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return float32 log-moves (assets, sets, points) and weights (sets, points), `GROUP` sets a group."""
+        """Float32 log-moves (assets, sets, points) and weights (sets, points), `GROUP` sets a group."""
         n, sets = len(self._drift), groups * GROUP
         moves = np.empty((n, sets, self._points), np.float32)
         weights, start = np.empty((sets, self._points), np.float32), 0

@@ -22,7 +22,7 @@ _KEPT_RULES = 32
 
 
 class Date(NamedTuple):
-    """An exercise date: the period that leads to it, the years after it, and its surface (None at maturity)."""
+    """An exercise date: the period before it, the years after it, and its surface (None at maturity)."""
 
     start: float
     period: float

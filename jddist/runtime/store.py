@@ -56,7 +56,8 @@ class Store:
             return None
         if header["format"] != FORMAT:
             raise InputError(
-                f"{self.files} has store format {header['format']}, and this jddist reads {FORMAT}. Upgrade jddist."
+                f"{self.files} has store format {header['format']}, and this jddist reads {FORMAT}. "
+                "Upgrade jddist."
             )
         return header
 

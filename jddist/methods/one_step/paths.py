@@ -21,7 +21,7 @@ from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
 
 LOWER, UPPER, GAP, PAYING, RULE = range(5)
-"""The rows of a sample: both bounds, their difference, whether the policy paid, and an audited rule's value."""
+"""A sample's rows: both bounds, their difference, whether the policy paid, and an audited rule's value."""
 
 Rule = Callable[[int, np.ndarray], np.ndarray]
 """Says which paths (paths,) stop, given a date and their prices."""

@@ -25,7 +25,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def piece(function: Callable[..., Any]) -> Any:
     """Compile a part of a kernel, which the compiler copies into its callers."""
-    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)
+    bare: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
+    return numba.njit(function, error_model="numpy", forceinline=True, **bare)
 
 
 class _Notice(event.Listener):

@@ -20,14 +20,14 @@ class Jumps(NamedTuple):
         Where each one happens, and on which of the source's clocks.
     normals : ndarray (dimensions, jumps)
         The standard normals that set their sizes.
-    count : ndarray (jumps,), optional
+    summed : ndarray (jumps,), optional
         When given, each entry stands for the sum of this many jumps.
     """
 
     path: np.ndarray
     clock: np.ndarray
     normals: np.ndarray
-    count: np.ndarray | None = None
+    summed: np.ndarray | None = None
 
 
 class Jump(NamedTuple):

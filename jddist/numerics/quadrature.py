@@ -129,7 +129,7 @@ class Clocks:
 
     def deal(self, rng: np.random.Generator, stratum: Stratum, z: np.ndarray, u: np.ndarray) -> list[Jumps]:
         """Each source's jumps: as many as `z` and `u` describe, and a last stratum's surplus at random."""
-        count, path = z.shape[1], np.zeros(0, int)
+        count, path = int(z.shape[1]), np.zeros(0, int)
         if stratum.last:
             surplus = poisson_quantile(rng.random(count), self.expected, stratum.jumps) - stratum.jumps
             path = np.repeat(np.arange(count), surplus)

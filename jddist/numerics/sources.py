@@ -79,7 +79,7 @@ class LogJumps(Source):
     def add(self, rng: np.random.Generator, moves: np.ndarray, jumps: Jumps) -> None:
         """Add the jumps to the log-moves (assets, paths)."""
         z, rows = (self._mix(jumps.normals), EVERY_ASSET) if self.shared else (jumps.normals, jumps.clock)
-        sizes = self.law.sizes(z, rows) if jumps.count is None else self.law.sums(rng, jumps.count, z, rows)
+        sizes = self.law.sizes(z, rows) if jumps.summed is None else self.law.sums(rng, jumps.summed, z, rows)
         _scatter(moves, jumps.path, jumps.clock, np.ascontiguousarray(sizes), self.shared)
 
     def cumulant(self, powers: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ def mean_of(problem: Problem, moments: Moments) -> Estimate:
     """The mean of per-path samples whose last quantity says whether the path was ever in the money."""
     paths = moments.samples[0]
     floor = unseen(problem, paths, paths * moments.mean[-1])
-    return Estimate(float(moments.mean[0]), math.hypot(moments.standard_error[0], floor))
+    return Estimate(float(moments.mean[0]), math.hypot(moments.cautious_error[0], floor))
 
 
 class Blocks(NamedTuple):

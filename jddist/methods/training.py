@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jddist.methods.common import NANOSECOND
-from jddist.numerics.cells import Cells
+from jddist.numerics.cells import Cells, Partition
 from jddist.numerics.dynamics import Jumps, Step
 from jddist.numerics.problem import Problem
 from jddist.numerics.sampling import stream
@@ -19,6 +19,7 @@ from jddist.runtime.slabs import Slabs, Variable
 WIDE_EVERY = 8
 """In dispersed paths, every eighth is wide."""
 _CHUNK_PRICES = 2**19
+_ONE_CELL = Partition()
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Training:
 
     Attributes
     ----------
-    cells : int
-        As `Cells` takes it.
+    cells : Partition
+        The cells in which jumps are counted.
     dispersed : bool
         Whether some paths are wide: more volatile, with more jumps, and spread out from the start. A fit
         needs them to cover the rare states that inner points reach.
@@ -37,7 +38,7 @@ class Training:
     name: str
     chunks: int
     size: int
-    cells: int = 1
+    cells: Partition = _ONE_CELL
     dispersed: bool = False
 
     @classmethod
@@ -49,7 +50,7 @@ class Training:
         most: int,
         *,
         multiple: int = 1,
-        cells: int = 1,
+        cells: Partition = _ONE_CELL,
         dispersed: bool = False,
     ) -> Training:
         """At least `paths` paths, in chunks of about `most` or less, each a multiple of `multiple`."""

@@ -20,6 +20,7 @@ from jddist.methods.common import (
 )
 from jddist.methods.policies import RegressionPolicy
 from jddist.methods.training import Paths, Training
+from jddist.numerics.cells import Partition
 from jddist.numerics.hedge import Hedge, gains
 from jddist.numerics.moments import block_moments, merge
 from jddist.numerics.problem import Problem
@@ -28,6 +29,7 @@ from jddist.numerics.sampling import stream
 from jddist.runtime.pool import Pool, Task
 
 _NAME = "true-martingale"
+_STRETCH = 1.7  # Near the root of 3, which leaves a normal size the least variance within cells.
 _JUMPS_A_FIT = 2000  # Neighbouring dates are pooled until a regression sees about this many jumps.
 
 
@@ -49,13 +51,17 @@ def demand(problem: Problem) -> Demand:
 
 
 def _hedge(problem: Problem) -> Hedge:
-    return Hedge(problem, problem.scenario.true_martingale.basis, problem.scenario.true_martingale.cells)
+    return Hedge(problem, problem.scenario.true_martingale.basis, _partition(problem))
+
+
+def _partition(problem: Problem) -> Partition:
+    return Partition(problem.scenario.true_martingale.cells, 1.0 if _is_literal(problem) else _STRETCH)
 
 
 def _training(problem: Problem) -> Training:
     settings = problem.scenario.true_martingale
     most = max(1024, 2**20 // max(16, len(_hedge(problem).cells)))
-    return Training.of(problem, _NAME, settings.training_paths, most, cells=settings.cells)
+    return Training.of(problem, _NAME, settings.training_paths, most, cells=_partition(problem))
 
 
 def _blocks(problem: Problem, hedge: Hedge) -> Blocks:

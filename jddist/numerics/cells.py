@@ -4,17 +4,29 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from jddist.numerics.dynamics import Dynamics, Jump, Jumps
 
 MOST_COUNTED = 254  # Counts are bytes, and 255 marks one that is missing.
 
 
+class Partition(NamedTuple):
+    """The cells along a source's leading direction, and how far their edges are stretched.
+
+    Unstretched cells have equal probabilities, as in the paper. Stretched ones are finer in the tails,
+    where a cell's typical jump misses most, and twice as many for a law with heavy tails.
+    """
+
+    cells: int = 1
+    stretch: float = 1.0
+
+
 class Cells:
-    """Cells of equal probability along the (up to three) leading normals of each counted source.
+    """Cells along the (up to three) leading normals of each counted source.
 
     Attributes
     ----------
@@ -24,22 +36,23 @@ class Cells:
         A jump at each cell's conditional mean.
     """
 
-    def __init__(self, dynamics: Dynamics, wanted: int) -> None:
+    def __init__(self, dynamics: Dynamics, partition: Partition) -> None:
         self._edges: dict[int, list[np.ndarray]] = {}
         self.typical: list[Jump] = []
         rates = []
         for index, source in enumerate(dynamics.sources):
             if not source.counted:
                 continue
-            edges = [ndtri(np.linspace(0, 1, parts + 1)) for parts in _parts(source.spreads[:3], wanted)]
-            means = [-np.diff(np.exp(-(e**2) / 2)) * (len(e) - 1) / math.sqrt(2 * math.pi) for e in edges]
+            doubled = source.heavy_tailed and partition.stretch > 1
+            parts = _parts(source.spreads[:3], partition.cells * (1 + doubled))
+            edges = [partition.stretch * ndtri(np.linspace(0, 1, count + 1)) for count in parts]
             self._edges[index] = [e[1:-1] for e in edges]
             for clock, rate in enumerate(source.rates):
-                for centre in itertools.product(*means):
+                for slices in itertools.product(*map(_slices, edges)):
                     z = np.zeros(len(source.spreads), np.float32)
-                    z[: len(centre)] = centre
+                    z[: len(slices)] = [mean for _, mean in slices]
                     self.typical.append(Jump(index, clock, z))
-                    rates.append(rate / math.prod(map(len, means)))
+                    rates.append(rate * math.prod(chance for chance, _ in slices))
         self.rates = np.array(rates)
 
     def __len__(self) -> int:
@@ -56,6 +69,13 @@ class Cells:
             places, number = np.unique((first + cell) * paths + jumps[index].path, return_counts=True)
             counts[places] = np.minimum(number, MOST_COUNTED)
         return counts.reshape(len(self), paths)
+
+
+def _slices(edges: np.ndarray) -> list[tuple[float, float]]:
+    """A standard normal's probability and conditional mean between each two edges."""
+    chances = np.diff(ndtr(edges))
+    means = -np.diff(np.exp(-(edges**2) / 2)) / math.sqrt(2 * math.pi) / chances
+    return list(zip(chances, means, strict=True))
 
 
 def _parts(spreads: np.ndarray, wanted: int) -> list[int]:

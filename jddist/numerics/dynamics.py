@@ -49,11 +49,14 @@ class Source:
         How much each of a jump's normals matters, the largest first.
     counted : bool
         Whether the paper's martingale counts these jumps in cells.
+    heavy_tailed : bool
+        Whether the sizes are known to have heavier tails than a normal law.
     """
 
     rates: np.ndarray
     spreads: np.ndarray
     counted = True
+    heavy_tailed = False
 
     def draw(self, rng: np.random.Generator, paths: int, years: float) -> Jumps:
         """Draw the total number, then place them: most paths have none, and cost nothing."""

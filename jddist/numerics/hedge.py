@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jddist.numerics.cells import Cells
+from jddist.numerics.cells import Cells, Partition
 from jddist.numerics.compiled import kernel
 from jddist.numerics.problem import Problem
 
@@ -23,7 +23,7 @@ class Hedge:
         Rough nanoseconds for one state's basis.
     """
 
-    def __init__(self, problem: Problem, basis: int, cells: int) -> None:
+    def __init__(self, problem: Problem, basis: int, cells: Partition) -> None:
         self._problem, self._kind = problem, basis
         self.cells, self.drivers = Cells(problem.dynamics, cells), problem.dynamics.drivers
         self.variances = np.concatenate([np.ones(self.drivers), self.cells.rates])

@@ -31,6 +31,11 @@ class Moments(NamedTuple):
         return np.sqrt(self.variance / self.samples)
 
     @property
+    def cautious_error(self) -> np.ndarray:
+        """The standard error plus its own standard error, which is large where few samples carry it."""
+        return self.standard_error * (1 + 0.5 * np.sqrt(np.maximum(1 / self.carriers - 1 / self.samples, 0)))
+
+    @property
     def carriers(self) -> np.ndarray:
         """How many samples carry the variance, in effect: a third of them if they are normal."""
         return np.divide(self.squares**2, self.fourths, self.samples.copy(), where=self.fourths > 0)

@@ -51,6 +51,7 @@ class LogJumps(Source):
         kind = LAWS[given.law]
         fields = [each(getattr(given, field.name), assets) for field in dataclasses.fields(kind)]
         self.law: Law = kind(*fields)
+        self.heavy_tailed = not self.law.gaussian
         self.shared = given.clock == "shared" or assets == 1
         self.intensity = each(given.intensity, assets)
         self.rates = self.intensity[:1] if self.shared else self.intensity

@@ -51,7 +51,7 @@ def audit(pool: Pool, problem: Problem, found: Bounds, rule: UserRule) -> tuple[
     moments = simulate("audit", int(max(priced, min(1.2 * pilot.variance[:3].max() / aim**2, most))))
     paths, paying = GROUP * moments.samples[0], moments.mean[3]
     errors = np.hypot(
-        moments.standard_error,
+        moments.cautious_error,
         unseen(problem, paths, paths * paying) + rounding(problem, moments.mean[0], paying),
     )
     value, least, most_lost = (Estimate(float(moments.mean[k]), float(errors[k])) for k in range(3))

@@ -124,7 +124,7 @@ def rounding(problem: Problem, price: float, paying: float) -> float:
 def estimates(problem: Problem, moments: Moments) -> tuple[Estimate, Estimate]:
     """The lower and the upper bound. Groups are the independent units."""
     paths, paying = GROUP * moments.samples[0], moments.mean[PAYING]
-    lower, upper = np.hypot(moments.standard_error[[LOWER, UPPER]], unseen(problem, paths, paths * paying))
+    lower, upper = np.hypot(moments.cautious_error[[LOWER, UPPER]], unseen(problem, paths, paths * paying))
     margin = rounding(problem, moments.mean[UPPER], paying)
     return Estimate(float(moments.mean[LOWER] - margin), float(lower)), Estimate(
         float(moments.mean[UPPER] + margin), float(upper)

@@ -17,6 +17,7 @@ logger = logging.getLogger("jddist")
 # The paths that carry a price's mean have a probability of about exp(-entropy). At 4, one path in 400
 # carries half of a lognormal mean.
 _HEAVIEST = 4.0
+_ORDER = 1.75  # Without a moment of this order, a visible part of the mean lies beyond what is simulated.
 
 
 def guarded(problem: Problem, found: Bounds, has_tolerance: bool) -> Bounds:
@@ -29,7 +30,10 @@ def guarded(problem: Problem, found: Bounds, has_tolerance: bool) -> Bounds:
         return found
     fixed, factors, powers = payoff.ceiling()
     years = problem.times[-1]
-    if not len(factors) or (years * model.entropy(powers)).max() <= _HEAVIEST:
+    if not len(factors) or (
+        (years * model.entropy(powers)).max() <= _HEAVIEST
+        and np.isfinite(model.cumulant(_ORDER * powers)).all()
+    ):
         return found
     growth = np.minimum(np.outer(model.cumulant(powers), problem.times[1:]), 600)
     # A discounted product of powers is a martingale times a trend, so its best stopping time is fixed.

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jddist.numerics.dynamics import Ahead, Dynamics, Jump, Jumps, Spread, Step
-from jddist.numerics.quadrature import GROUP, Clocks, Stratum, nodes, poisson_quantile, strata
+from jddist.numerics.dynamics import Ahead, Dynamics, Jump, Spread, Step
+from jddist.numerics.quadrature import GROUP, Clocks, Stratum, nodes, strata
 from jddist.numerics.sampling import Mixer, normals, principal_root
 from jddist.numerics.sources import LogJumps, correlation_root, each
+from jddist.numerics.totals import Totals
 from jddist.scenario import Model
 
 _FREQUENT = 1.5  # Above this many jumps a period, a source's count is not worth stratifying.
@@ -130,12 +131,11 @@ class GrowthRule:
     ) -> None:
         self._dt, self._points = dt, points
         self._drift = model.drift[:, None] * dt
-        self._frequent = [source for source in model.sources if source.rates.sum() * dt > _FREQUENT]
-        self._rare = rare = [source for source in model.sources if source not in self._frequent]
+        self._rare = rare = [source for source in model.sources if source.rates.sum() * dt <= _FREQUENT]
+        self._frequent = [Totals(source, dt) for source in model.sources if source not in rare]
         self._clocks = Clocks(rare, dt)
         # Given their number, Merton's jumps on one clock are just more Gaussian variance.
         self._merged = rare[0] if len(rare) == 1 and rare[0].shared and rare[0].law.gaussian else None
-        self._steered = next((s for s in self._frequent if s.shared and s.law.gaussian), None)
 
         diffusion = model.spread.diffusion * dt
         one_jump = (
@@ -167,24 +167,19 @@ class GrowthRule:
     def _stratum(
         self, rng: np.random.Generator, groups: int, stratum: Stratum, mix: Mixer
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        rank, steered = mix.root.shape[1], self._steered
-        normal, uniform = self._clocks.needs(stratum.jumps - self._merges(stratum))
-        more = len(steered.spreads) if steered else 0
-        z, u, weight = nodes(rng, groups, stratum, rank + normal + more, uniform + bool(steered))
-        count = z.shape[1]
+        rank, (normal, uniform) = mix.root.shape[1], self._clocks.needs(stratum.jumps - self._merges(stratum))
+        normals = np.cumsum([rank, normal, *(totals.normals for totals in self._frequent)])
+        uniforms = np.cumsum([uniform, *(totals.uniforms for totals in self._frequent)])
+        z, u, weight = nodes(rng, groups, stratum, int(normals[-1]), int(uniforms[-1]))
+        (gaussian, sizes, *zs), (picks, *us) = np.split(z, normals[:-1]), np.split(u, uniforms[:-1])
         rest = self._drift + (stratum.jumps * self._merged.mean[:, None] if self._merged else 0)
         if normal or stratum.last or self._frequent:
-            rest = np.repeat(rest, count, axis=1)
-            dealt = self._clocks.deal(rng, stratum, z[rank : rank + normal], u[:uniform])
-            for source, jumps in zip(self._rare, dealt, strict=True):
+            rest = np.repeat(rest, len(weight), axis=1)
+            for source, jumps in zip(self._rare, self._clocks.deal(rng, stratum, sizes, picks), strict=True):
                 source.add(rng, rest, jumps)
-        for source in self._frequent:
-            if source is steered:
-                counts = poisson_quantile(u[-1], source.rates[0] * self._dt)
-                source.add(rng, rest, Jumps(np.arange(count), np.zeros(count, int), z[-more:], counts))
-            else:
-                source.add(rng, rest, source.draw(rng, count, self._dt))
-        return mix(z[:rank]), rest, weight
+        for totals, *coordinates in zip(self._frequent, zs, us, strict=True):
+            totals.add(rng, rest, *coordinates)
+        return mix(gaussian), rest, weight
 
 
 def _root(covariance: np.ndarray, lead: np.ndarray | None, only_lead: bool) -> np.ndarray:

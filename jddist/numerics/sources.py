@@ -9,7 +9,7 @@ import numpy as np
 
 from jddist.numerics.compiled import kernel
 from jddist.numerics.dynamics import Jumps, Source
-from jddist.numerics.laws import EVERY_ASSET, LAWS, Law
+from jddist.numerics.laws import EVERY_ASSET, LAWS, Kind, Law
 from jddist.numerics.sampling import Mixer, normals, principal_root
 from jddist.scenario import Kou, Merton
 
@@ -77,10 +77,13 @@ class LogJumps(Source):
             path, clock, normals(rng, len(self.spreads), len(path)), rng.poisson(self.rates[clock] * years)
         )
 
-    def add(self, rng: np.random.Generator, moves: np.ndarray, jumps: Jumps) -> None:
-        """Add the jumps to the log-moves (assets, paths)."""
+    def add(
+        self, rng: np.random.Generator, moves: np.ndarray, jumps: Jumps, kind: Kind | None = None
+    ) -> None:
+        """Add the jumps to the log-moves (assets, paths). Summed ones may be of one `kind`."""
         z, rows = (self._mix(jumps.normals), EVERY_ASSET) if self.shared else (jumps.normals, jumps.clock)
-        sizes = self.law.sizes(z, rows) if jumps.summed is None else self.law.sums(rng, jumps.summed, z, rows)
+        sums = (kind or self.law).sums
+        sizes = self.law.sizes(z, rows) if jumps.summed is None else sums(rng, jumps.summed, z, rows)
         _scatter(moves, jumps.path, jumps.clock, np.ascontiguousarray(sizes), self.shared)
 
     def cumulant(self, powers: np.ndarray) -> np.ndarray:

@@ -21,6 +21,11 @@ class Levy(Dynamics):
 
     Jumps that are not counted in cells are many or small. They follow the Wiener processes in
     `Step.wiener`, as one compensated increment for each asset.
+
+    Attributes
+    ----------
+    move_cost : float
+        Rough nanoseconds for one of a `GrowthRule`'s moves.
     """
 
     sources: list[LogJumps]
@@ -50,6 +55,8 @@ class Levy(Dynamics):
         self.drivers = self.rank + n * bool(folded)
         jumps = sum(min(source.intensity.mean() * longest_period, 5) for source in self.sources)
         self.cost = 4 + n * (5 + 20 * jumps + n / 50)
+        dearer = sum(50 * source.heavy_tailed + (20 + 8 * n) * (not source.shared) for source in self.sources)
+        self.move_cost = 3 + 0.4 * self.cost + dearer
 
     def step(
         self,

@@ -128,9 +128,7 @@ class Fused(Valuer):
         return values
 
     def point_cost(self, units: int, uses: float) -> float:
-        return (
-            self._pools.cost + units * (0.11 + 0.012 * self.features) + (3 + 0.4 * self._dynamics.cost) / uses
-        )
+        return self._pools.cost + units * (0.11 + 0.012 * self.features) + self._dynamics.move_cost / uses
 
 
 def _tiled(inputs: np.ndarray) -> np.ndarray:

@@ -1,0 +1,52 @@
+"""Scenarios with known prices. Each case in ``cases/`` names its source."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import jddist
+
+GROUPS = ("paper", "exact", "awkward", "published", "desk")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A scenario, the range in which its price is known to lie, and its file's whole record."""
+
+    scenario: jddist.Scenario
+    low: float
+    high: float
+    record: dict[str, Any]
+
+    @classmethod
+    def of(cls, record: dict[str, Any]) -> Case:
+        low, high = record.get("interval") or (record["value"] + s * record["error"] for s in (-1, 1))
+        return cls(jddist.Scenario.from_dict(record["scenario"]), low, high, record)
+
+    @property
+    def name(self) -> str:
+        return self.scenario.name
+
+    def miss(self, row: xr.Dataset) -> xr.DataArray:
+        """By how many standard errors the bounds miss the price; negative if they bracket it."""
+        above = (row.lower - self.high) / row.lower_se.clip(1e-300)
+        below = (self.low - row.upper) / row.upper_se.clip(1e-300)
+        return above.where(~(below > above), below)
+
+    def holds(self, result: xr.Dataset) -> bool:
+        """Whether each method's bounds are within four standard errors of bracketing the price."""
+        return bool((self.miss(result.sel(scenario=self.name)) <= 4).all())
+
+
+def cases(*groups: str) -> list[Case]:
+    files = (Path(__file__).with_name("cases") / f"{group}.json" for group in groups or GROUPS)
+    return [Case.of(record) for file in files for record in json.loads(file.read_text())]
+
+
+def case(name: str) -> Case:
+    return next(found for found in cases() if found.name == name)

@@ -1,0 +1,47 @@
+"""The planner's promises. The long coverage study is pipelines/coverage.py."""
+
+import json
+
+import pytest
+
+import jddist
+from pipelines.coverage import hard_cases, misses
+from pipelines.references import case
+from tests.grid import grid_price
+
+
+@pytest.mark.parametrize(("name", "atol"), [("paper-n2-l3-s40", 0.001), ("bcj2019-sym-d5-s100", 0.01)])
+def test_a_tight_tolerance_is_met(client, name, atol):
+    result = jddist.price(case(name).scenario, atol=atol, client=client)
+    assert case(name).holds(result) and result.converged.all()
+    assert (result.ci_high - result.ci_low).item() <= atol
+
+
+def test_when_the_effort_runs_out_the_interval_is_wider_and_valid(client):
+    known = case("paper-n2-l3-s40")
+    result = jddist.price(known.scenario.with_values({"max_effort": 0.3}), atol=1e-6, client=client)
+    assert known.holds(result) and not result.converged.any()
+    assert 1e-6 < (result.ci_high - result.ci_low).item() < 0.02
+
+
+def test_sizes_that_are_fixed_by_hand_are_used_and_a_poor_surface_is_still_valid(client):
+    known = case("paper-n2-l3-s40")
+    sizes = {"training_paths": 256, "training_points": 32, "units": 0, "paths": 8192, "points": 32}
+    result = jddist.price(
+        known.scenario.with_values({f"one_step.{k}": v for k, v in sizes.items()}), client=client
+    )
+    assert json.loads(result.sizes.item()) == sizes
+    assert known.holds(result) and not result.converged.any()
+
+
+def test_a_higher_confidence_reaches_further(client):
+    row = jddist.price(case("kou-put").scenario.with_values({"confidence": 0.999}), client=client).squeeze()
+    assert float((row.ci_high - row.upper) / row.upper_se) == pytest.approx(3.2905, abs=1e-4)
+
+
+@pytest.mark.parametrize("known", hard_cases(), ids=lambda known: known.name)
+def test_the_interval_covers_prices_that_rest_on_rare_paths(client, known):
+    if known.scenario.model.assets == 1:
+        assert known.low - 1e-5 <= grid_price(known.record["scenario"]) <= known.high + 1e-5
+    found = misses(client, known, seeds=20)
+    assert (found > 1.96).sum() <= 3 and found.max() < 4

@@ -30,8 +30,6 @@ export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True
 export DASK_DISTRIBUTED__COMM__TLS__{CA_FILE,{SCHEDULER,WORKER,CLIENT}__CERT}="$private/cert.pem"
 export DASK_DISTRIBUTED__COMM__TLS__{SCHEDULER,WORKER,CLIENT}__KEY="$private/key.pem"
 export DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=10
-# Dask's default makes every array slow to allocate.
-export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_=None
 
 # Dask's HTTP ports have no authentication, so they stay on each node's loopback.
 serve=(--scheduler-file "$private/scheduler.json" --protocol tls ${INTERFACE:+--interface "$INTERFACE"}

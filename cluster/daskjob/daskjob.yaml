@@ -60,9 +60,6 @@ spec:
                 - --memory-limit=8GiB
                 - --no-dashboard
                 - --dashboard-address=127.0.0.1:0
-              env:
-                # Dask's default makes every array slow to allocate.
-                - {name: DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON__MALLOC_TRIM_THRESHOLD_, value: None}
               resources:
                 requests: {cpu: "4", memory: 8Gi}
                 limits: {cpu: "4", memory: 8Gi}

@@ -19,7 +19,7 @@ from jddist.methods.common import Demand
 from jddist.numerics.problem import Problem
 from jddist.numerics.sampling import stream
 from jddist.results.text import in_bytes
-from jddist.runtime.dispatch import one_blas_thread
+from jddist.runtime.process import one_blas_thread
 from jddist.runtime.store import Store
 from jddist.scenario import Equation, Payoff, Scenario, check_book, override
 

@@ -13,7 +13,8 @@ from jddist.numerics.sources import LogJumps, correlation_root, each
 from jddist.numerics.totals import Totals
 from jddist.scenario import Model
 
-_FREQUENT = 1.5  # Above this many jumps a period, a source's count is not worth stratifying.
+# Up to this many jumps a period, points are stratified by their number: if `Totals` could do well, and if not.
+_FEW, _SOME = 1.5, 5.0
 
 
 class Levy(Dynamics):
@@ -138,7 +139,7 @@ class GrowthRule:
     ) -> None:
         self._dt, self._points = dt, points
         self._drift = model.drift[:, None] * dt
-        self._rare = rare = [source for source in model.sources if source.rates.sum() * dt <= _FREQUENT]
+        self._rare = rare = [s for s in model.sources if s.rates.sum() * dt <= (_FEW if s.kinds else _SOME)]
         self._frequent = [Totals(source, dt) for source in model.sources if source not in rare]
         self._clocks = Clocks(rare, dt)
         # Given their number, Merton's jumps on one clock are just more Gaussian variance.

@@ -45,6 +45,8 @@ class LogJumps(Source):
         Of the log-sizes of one jump on a shared clock.
     covariance : ndarray (assets, assets)
         What the source adds to the log-prices in a year.
+    kinds : list of Kind
+        The law's, if they can have clocks of their own: all assets must agree on a jump's kind.
     """
 
     def __init__(self, given: Merton | Kou, assets: int, longest_period: float) -> None:
@@ -68,6 +70,7 @@ class LogJumps(Source):
         if self.shared and np.allclose(root, 1, rtol=0, atol=1e-9) and not np.ptp(fields, axis=1).any():
             self.law, root = kind(*(field[:1] for field in fields)), np.ones((1, 1))  # One size for all.
         self._mix = Mixer(root)
+        self.kinds = self.law.kinds() if self.law.gaussian or len(self.spreads) == 1 else []
 
     def draw(self, rng: np.random.Generator, paths: int, years: float) -> Jumps:
         if not self.dense:

@@ -23,9 +23,7 @@ class Totals:
     """
 
     def __init__(self, source: LogJumps, dt: float) -> None:
-        self._source, self._dt = source, dt
-        # Kinds of jump have clocks of their own only if all assets agree on a jump's kind.
-        self._kinds = source.law.kinds() if source.law.gaussian or len(source.spreads) == 1 else []
+        self._source, self._dt, self._kinds = source, dt, source.kinds
         self._expected = [source.rates * dt * kind.share for kind in self._kinds]
         self._sparse = len(source.spreads) == 1 and np.max(self._expected) <= 0.7
         self.uniforms = len(self._kinds) * len(source.rates)

@@ -34,7 +34,7 @@ def build(entries: Sequence[Mapping[str, Any]], attrs: Mapping[str, Any]) -> xr.
     xarray.Dataset
         Figures are (scenario, method), per-asset Greeks (scenario, method, asset); NaN stands for a
         figure that is not given. ``position`` is a method's place in its scenario's own list, and -1
-        where the scenario did not ask for it. ``input`` and ``sizes`` hold JSON text.
+        where the scenario did not ask for it. ``input`` and ``sizes_used`` hold JSON text.
     """
     rows = [row for entry in entries for row in entry["rows"]]
     methods = {name: j for j, name in enumerate(dict.fromkeys(row["method"] for row in rows))}
@@ -69,7 +69,7 @@ def build(entries: Sequence[Mapping[str, Any]], attrs: Mapping[str, Any]) -> xr.
         data |= {key: (_GRID, figure(key)) for key in GREEKS if key not in PER_ASSET}
 
     data["position"] = (_GRID, grid([k for e in entries for k in range(len(e["rows"]))], -1, np.int64))
-    data["sizes"] = (_GRID, grid([json.dumps(row.get("sizes") or {}) for row in rows], "{}", object))
+    data["sizes_used"] = (_GRID, grid([json.dumps(row.get("sizes") or {}) for row in rows], "{}", object))
     data["assets"] = ("scenario", np.array(assets, dtype=np.int64))
     data["seed"] = ("scenario", _labels([given.get("run", {}).get("seed", 0) for given in inputs]))
     data["confidence"] = ("scenario", [given.get("run", {}).get("confidence", 0.95) for given in inputs])

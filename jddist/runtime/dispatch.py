@@ -12,14 +12,13 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import cloudpickle
-from threadpoolctl import ThreadpoolController
 
 from jddist.runtime.pool import Pool, Task
+from jddist.runtime.process import keep_freed_memory, one_blas_thread
 from jddist.runtime.records import Folder, Timed
 
 if TYPE_CHECKING:
@@ -138,13 +137,13 @@ class ClusterPool(Pool):
             yield value
 
     def _result(self, future: Future) -> Timed:
-        while not self._dispatcher.stopped.is_set():
-            try:
-                return future.result(timeout=0.5)
-            except TimeoutError:
-                if future.status == "error":
-                    return future.result()
-        raise CancelledError
+        # Not result(timeout): its expiry cancels a transfer that other threads' futures share.
+        ended = threading.Event()
+        future.add_done_callback(lambda _: ended.set())
+        while not (future.done() or ended.wait(0.5)):
+            if self._dispatcher.stopped.is_set() or self._dispatcher.client.status != "running":
+                raise CancelledError
+        return future.result()
 
 
 @dataclass
@@ -156,41 +155,10 @@ class _Call:
     billed: dict[int, bool]
 
     def __call__(self, *held: Timed) -> Timed:
+        keep_freed_memory()
         started = time.thread_time()
         arguments = [_load(a) if isinstance(a, _Shared) else a for a in self.arguments]
         for (place, billed), (value, seconds) in zip(self.billed.items(), held, strict=True):
             arguments[place], started = value, started - (0 if billed else seconds)
         with one_blas_thread():
             return Timed(self.function(*arguments), time.thread_time() - started)
-
-
-class _BlasLimit:
-    """More BLAS threads would fight the workers, and change the order of sums.
-
-    The limit holds for the whole process, so it is lifted only when the last user has left.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._controller: ThreadpoolController | None = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                if self._controller is None:
-                    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
-
-                    self._controller = ThreadpoolController()
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.restore_original_limits()
-
-
-one_blas_thread = _BlasLimit()

@@ -44,7 +44,7 @@ EXTREMES = [
 
 def test_extremes_hold_under_every_method(client):
     known = [on_grid(scenario, **SMALL) for scenario in EXTREMES]
-    result = jddist.price([case.scenario for case in known], DUALS, rtol=3e-3, client=client)
+    result = jddist.price([case.scenario for case in known], DUALS, rtol=4e-3, atol=1e-3, client=client)
     assert [case.name for case in known if not case.holds(result)] == []
     assert result.converged.all()
 

@@ -35,6 +35,7 @@ _POINTS = [LANES * 2**k for k in range(9)]
 _AIM = 0.88  # of the tolerance, since the final run is as noisy as the pilot
 _FEWEST_GROUPS = 256
 _FEWEST_CARRIERS = 25  # groups that carry the variance, without which a standard error is a guess
+_SURE_BUY = 5  # A fit this much cheaper than the run is worth more than a noisy pilot may show.
 # Measured orders of the inner noise in the number of points, and what one rung of the ladder leaves.
 _GAP_ORDER, _VARIANCE_ORDER = 1.1, 1.4
 _GAP_LEFT, _VARIANCE_LEFT = 0.35, 0.35
@@ -177,6 +178,8 @@ def better_rung(
     problem: Problem, forecast: Forecast, plan: Plan, rungs: list[FitSize], budget: float, aim: float
 ) -> int:
     """How many `rungs` to climb: 0 if the present surface's `plan` is the better buy."""
+    if rungs and _SURE_BUY * rungs[0].effort(problem) < min(plan.effort, budget):
+        return 1
     plans = [plan]
     for steps, rung in enumerate(rungs[:2], 1):
         effort = 1.3 * rung.effort(problem)  # with its pilot

@@ -79,8 +79,8 @@ def _listing(result: xr.Dataset) -> dict[str, Any]:
     details = dict(zip(result["scenario"].values.tolist(), own, strict=True))
     sizes = [
         [*tables.labels(row), ", ".join(f"{key} = {text}" for key, text in inputs.flattened(used))]
-        for row in rows(result, ["sizes"])
-        if (used := json.loads(row["sizes"]))
+        for row in rows(result, ["sizes_used"])
+        if (used := json.loads(row["sizes_used"]))
     ]
     return {
         "listed": len(texts),

@@ -20,9 +20,10 @@ GROUP = 16
 """Paths whose sets together form one finer set, so that their errors partly cancel."""
 
 # Found one component at a time, for a small worst-case error at every size from 2**3 to 2**17.
-_LATTICE = np.array([1, 20947, 50865, 48657], np.uint64)
+# In more dimensions, Sobol points do better.
+_LATTICE = np.array([1, 20947, 6725], np.uint64)
 # A lattice needs a periodic integrand. Sampling a wider normal and weighting it back makes one.
-_WIDENING = (1.0, 2.0, 2.0, 1.65, 1.3)
+_WIDENING = (1.0, 2.0, 2.0, 1.5)
 _MOST_JUMPS = 4
 _FEWEST_POINTS = 4
 

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
-from zarr.storage import StorePath
+from zarr.abc.store import Store
+from zarr.storage import MemoryStore, StorePath
 
 from jddist.runtime.records import Folder, group
 from jddist.runtime.store import INCREMENTS
@@ -71,11 +72,9 @@ class Slabs:
             "attributes": {},
         }
 
-    def _array(self, name: str) -> zarr.Array:
+    def _array(self, name: str, store: Store) -> zarr.Array:
         # The metadata is known, so tasks neither wait for it nor trust the stored copy.
-        array = zarr.Array.from_dict(
-            StorePath(self.folder.files.zarr(f"{self._path}/{name}")), self._metadata(name)
-        )
+        array = zarr.Array.from_dict(StorePath(store), self._metadata(name))
         return array.with_config({"write_empty_chunks": True})  # Else zarr first scans for the fill value.
 
     def describe(self, attributes: dict[str, Any]) -> None:
@@ -94,13 +93,14 @@ class Slabs:
             slice(block * self.size, (block + 1) * self.size),
         )
         for name, values in slab.items():
-            if len(values) < self.depth:  # zarr would merge these into the old file, which may be damaged.
-                self.folder.files.remove(f"{self._path}/{name}/c.{first // self.depth}.0.{block}")
-            self._array(name)[place] = values
+            encoded: dict[str, Any] = {}  # In the store, zarr would first read the old file, damaged or not.
+            self._array(name, MemoryStore(encoded))[place] = values
+            for key, content in encoded.items():
+                self.folder.files.write(f"{self._path}/{name}/{key}", content.to_bytes())
 
     def read(self, name: str, block: int, date: int) -> np.ndarray | None:
         """Shape (rows, size), or None if the file is missing or damaged."""
-        array = self._array(name)
+        array = self._array(name, self.folder.files.zarr(f"{self._path}/{name}", read_only=True))
         try:
             values = np.asarray(array[date, :, block * self.size : (block + 1) * self.size])
         except Exception:  # What zarr raises depends on where a file is cut, and on zarr's version.

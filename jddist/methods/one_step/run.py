@@ -52,17 +52,23 @@ class _Run:
 
     def plan(self, aim: float, groups: int = _PILOT_GROUPS, points: int = 0) -> Plan:
         while True:
-            plan, steps = self._pilot(groups, points or self.size.points, aim)
-            closer = RunSize(int(_PILOT_SHARE * plan.size.groups), plan.size.points)
-            if not steps and (
-                closer.groups > 2 * groups
-                or (closer.points > 2 * (points or self.size.points) and closer.groups > groups / 2)
-            ):
-                plan, steps = self._pilot(max(closer.groups, _PILOT_GROUPS), closer.points, aim)
+            points = points or self.size.points
+            plan, steps = self._pilot(groups, points, aim)
+            closer = _closer(plan.size)
+            if not steps and (closer.groups > 2 * groups or closer.points > points):
+                plan, steps = self._pilot(*closer, aim)
             if not steps:
                 return plan
             self.climb(steps)
             groups, points = _PILOT_GROUPS * (2 if self.size.paths > 4096 else 1), 0
+
+
+def _closer(size: RunSize) -> RunSize:
+    """A pilot that is as like the final run as its share of the effort allows."""
+    groups, points = _PILOT_SHARE * size.groups, size.points
+    while groups < _PILOT_GROUPS / 1.5 and points > LANES:
+        groups, points = 2 * groups, points // 2
+    return RunSize(max(int(groups), _PILOT_GROUPS), points)
 
 
 def bounds(pool: Pool, problem: Problem) -> Bounds:

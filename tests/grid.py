@@ -151,3 +151,28 @@ def _jump_cumulant(source, weights, z):
     else:
         transform = _transforms(source, np.outer(z, weights)).prod(axis=1)
     return intensity[0] * (transform - 1)
+
+
+def pair_greeks(scenario, points=512, reach=3.2):
+    """Return the price, and the first asset's delta and gamma, of the paper's min-put on two assets.
+
+    The derivatives are read from one grid. Moving the spot instead would move the payoff's kink off the
+    grid's diagonal, and the error of that swamps gamma.
+    """
+    model, option, (jumps,) = scenario["model"], scenario["option"], scenario["model"]["jumps"]
+    step, middle = 2 * reach / points, points // 2
+    prices = model["spot"] * np.exp((np.arange(points) - middle) * step)
+    a, b = 2j * np.pi * np.fft.fftfreq(points, step)[:, None], 2j * np.pi * np.fft.rfftfreq(points, step)
+
+    def jump(z):
+        return jumps["intensity"] * np.expm1(z * jumps["mean"] + (z * jumps["stdev"]) ** 2 / 2)
+
+    half = model["volatility"] ** 2 / 2
+    generator = (model["rate"] - half - jump(1)) * (a + b) + half * (a**2 + b**2) + jump(a + b)
+    kernel = np.exp((generator - model["rate"]) * option["maturity"] / option["periods"])
+    values = payoff = np.maximum(option["strike"] - np.minimum.outer(prices, prices), 0)
+    for _ in range(option["periods"]):
+        values = np.maximum(np.fft.irfft2(np.fft.rfft2(values) * kernel), payoff)
+    near = slice(middle - 2, middle + 3)
+    curve, slope, value = np.polyfit(prices[near] - model["spot"], values[near, middle], 2)
+    return {"value": value, "delta": slope, "gamma": 2 * curve}

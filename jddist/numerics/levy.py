@@ -13,7 +13,7 @@ from jddist.numerics.sources import LogJumps, correlation_root, each
 from jddist.numerics.totals import Totals
 from jddist.scenario import Model
 
-# Up to this many jumps a period, points are stratified by their number: if `Totals` could do well, and if not.
+# Points are stratified by the number of jumps up to these means: for a source with kinds, and without.
 _FEW, _SOME = 1.5, 5.0
 
 

@@ -66,9 +66,8 @@ def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
     if problem.dates > 1:
         paths, damping = size.training(problem).simulate(pool, problem), 0.1
         for date in range(problem.dates - 1, 0, -1):
-            compute = functools.partial(
-                _fit_date, pool, problem, paths, size, date, (*surfaces[-1:], None)[0], damping
-            )
+            later = surfaces[-1] if surfaces else None
+            compute = functools.partial(_fit_date, pool, problem, paths, size, date, later, damping)
             *fields, damping = pool.remember(f"{paths.training.name}.fit.{date}", compute)
             surfaces.append(Surface(*fields))
     stacked = {field: np.array([getattr(s, field) for s in reversed(surfaces)]) for field in Surface._fields}
@@ -99,10 +98,8 @@ def _samples(
     problem: Problem, paths: Paths, chunk: int, date: int, later: Surface | None, points: int
 ) -> list[Sample]:
     x, valuer = paths.read(problem, "prices", chunk, date), problem.valuer
-    rng, ahead = (
-        stream(problem.seed, f"{paths.training.name}.points", chunk, date),
-        exercise_date(problem, date + 1, later),
-    )
+    rng = stream(problem.seed, f"{paths.training.name}.points", chunk, date)
+    ahead = exercise_date(problem, date + 1, later)
     means = valuer.means(rng, np.split(x, _SHARE, axis=1), [ahead] * _SHARE, points).ravel()
     target, payoff = means * (problem.discounts[date + 1] / problem.discounts[date]), problem.payoff(x)
     columns = np.clip([target, payoff, _weights(target, payoff)], -1e12, 1e12).astype(np.float32)
@@ -116,12 +113,7 @@ def _weights(target: np.ndarray, payoff: np.ndarray) -> np.ndarray:
     if excess.any():
         weight = np.maximum(0.25, 1 / (1 + (excess / np.median(excess[excess > 0])) ** 2))
     weight[::WIDE_EVERY] *= _WIDE_WEIGHT
-    large = (
-        2
-        * np.partition(target[::WIDE_EVERY], len(target) // WIDE_EVERY * 9 // 10)[
-            len(target) // WIDE_EVERY * 9 // 10
-        ]
-    )
+    large = 2 * np.quantile(target[::WIDE_EVERY], 0.9, method="higher")
     return weight / np.maximum(1, target / max(large, 0.5))
 
 

@@ -46,6 +46,11 @@ def whole_points(points: int) -> int:
     return max(LANES, 2 ** math.ceil(math.log2(points)))
 
 
+def whole_groups(paths: int) -> int:
+    """At least two, for a standard error."""
+    return max(2, -(-paths // GROUP))
+
+
 def ladder(problem: Problem) -> list[FitSize]:
     """Ever better fits, with the sizes that the user has fixed."""
     fixed, rungs = problem.scenario.one_step, []
@@ -147,11 +152,9 @@ def best_plan(problem: Problem, forecast: Forecast, units: int, budget: float, a
     for points in [whole_points(fixed.points)] if fixed.points else _POINTS:
         effort = group_effort(problem, units, points)
         most = max(_FEWEST_GROUPS, int(min(budget / effort, 2**40)))
-        low, high = (
-            (max(2, -(-fixed.paths // GROUP)),) * 2
-            if fixed.paths
-            else (min(int(forecast.fewest_groups), most), most)
-        )
+        low, high = min(int(forecast.fewest_groups), most), most
+        if fixed.paths:
+            low = high = whole_groups(fixed.paths)
         if plans and low * effort > budget:
             break
         if forecast.width(problem, high, points) > target:  # More groups would be wasted on a gap that stays.

@@ -51,6 +51,9 @@ class _Run:
         return plan, planner.better_rung(self._problem, forecast, plan, self._rungs, self.budget, aim)
 
     def plan(self, aim: float, groups: int = _PILOT_GROUPS, points: int = 0) -> Plan:
+        fixed = self._problem.scenario.one_step
+        if fixed.paths and fixed.points and not self._rungs:  # A pilot would have nothing to choose.
+            return Plan(RunSize(planner.whole_groups(fixed.paths), planner.whole_points(fixed.points)), 0, 1)
         while True:
             points = points or self.size.points
             plan, steps = self._pilot(groups, points, aim)

@@ -1,0 +1,124 @@
+"""Whatever happens on the way, a run ends with the figures of an undisturbed one."""
+
+import os
+import shutil
+import signal
+import threading
+
+import pytest
+
+import jddist
+from tests.conftest import local_client
+from tests.deployment.services import finished, running, until
+from tests.runtime.conftest import WIDE
+
+
+def command(store, log, *wrapper):
+    return running([*wrapper, "jddist", "price", WIDE, "--json", "--workers", 2, "--store", store], log)
+
+
+def records(store):
+    """When each finished piece of work was written."""
+    files = store.glob("scenarios/0/*/zarr.json")
+    return {f.parent.name: f.stat().st_mtime_ns for f in files if not f.parent.name.startswith("increments")}
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_the_number_of_workers_changes_no_bit(undisturbed, workers):
+    cluster, client = local_client(workers)
+    with cluster, client:
+        assert undisturbed.equals(jddist.price(jddist.load(WIDE), client=client))
+
+
+def test_a_worker_is_killed_in_each_stage(undisturbed):
+    cluster, client = local_client(2)
+    killed, killers = {}, []
+
+    def kill(stage, pids):
+        busy = until(lambda: [worker for worker, tasks in client.processing().items() if tasks], "a task")
+        killed[stage] = busy[0]
+        os.kill(pids[busy[0]], signal.SIGKILL)
+
+    def on_stage(done, total, stage):
+        if stage not in (*killed, "starting", "done"):
+            for killer in killers:
+                killer.join()
+            until(lambda: len(client.nthreads().keys() - killed.values()) == 2, "a new worker")
+            killers.append(threading.Thread(target=kill, args=(stage, client.run(os.getpid)), daemon=True))
+            killers[-1].start()
+
+    with cluster, client:
+        result = jddist.price(jddist.load(WIDE), client=client, progress=on_stage)
+    assert len(killed) == 7
+    assert undisturbed.equals(result)
+
+
+@pytest.mark.parametrize(
+    ("ending", "status", "moment"),
+    [
+        (signal.SIGKILL, -signal.SIGKILL, "longstaff-schwartz.fit.2"),
+        (signal.SIGINT, 130, "one-step.bounds*.0"),
+    ],
+)
+def test_a_stopped_command_continues_with_what_is_unfinished(
+    client, undisturbed, tmp_path, ending, status, moment
+):
+    store = tmp_path / "run.zarr"
+    with command(store, tmp_path / "log") as first:
+        until(lambda: any(store.glob(f"scenarios/0/{moment}/zarr.json")), moment)
+        os.killpg(first.pid, ending)
+        assert first.wait(60) == status
+    before, partial = records(store), jddist.load_result(store)
+    assert partial.sizes["scenario"] == 0 and partial.attrs["blocks_done"] > 5
+    assert undisturbed.equals(jddist.price(jddist.load(WIDE), client=client, store=store))
+    after = records(store)
+    assert {key for key in before if after[key] != before[key] and not key.endswith(".policy")} == set()
+    assert len(after) > len(before)
+
+
+def truncate(file):
+    os.truncate(file, file.stat().st_size // 2)
+
+
+def flip(file, place):
+    content = bytearray(file.read_bytes())
+    content[int(place * len(content))] ^= 1
+    file.write_bytes(content)
+
+
+def test_damaged_files_are_made_again(client, undisturbed, tmp_path):
+    store = shutil.copytree(undisturbed.store, tmp_path / "run.zarr")
+    folder = store / "scenarios/0"
+    for fit in folder.glob("*.fit*"):  # Without these, the training paths must be read again.
+        shutil.rmtree(fit)
+    faults = [os.unlink, truncate, lambda file: flip(file, 0.5), lambda file: flip(file, 0.9999999)]
+    for pattern in (
+        "longstaff-schwartz/prices",
+        "true-martingale/wiener",
+        "true-martingale/jumps",
+        "one*/prices",
+    ):
+        for fault, file in zip(faults, sorted(folder.glob(f"increments.{pattern}/c.*")), strict=False):
+            fault(file)
+    keys = ("longstaff-schwartz.lower", "longstaff-schwartz.lower.1", "result", "true-martingale.upper")
+    for fault, key in zip(faults, keys, strict=True):
+        fault(folder / key / "zarr.json")
+    assert undisturbed.equals(jddist.price(jddist.load(WIDE), client=client, store=store))
+    assert jddist.load_increments(store, method="longstaff-schwartz").prices.notnull().all()
+
+
+def test_a_full_disk_is_a_clear_error_and_the_run_continues_once_there_is_room(client, undisturbed, tmp_path):
+    store = tmp_path / "run.zarr"
+    with command(store, tmp_path / "log", "sh", "-c", 'ulimit -f 4000 && exec "$@"', "sh") as cramped:
+        assert cramped.wait(120) == 1
+    assert "Make room, and repeat the run" in cramped.errors() and "Traceback" not in cramped.errors()
+    assert undisturbed.equals(jddist.price(jddist.load(WIDE), client=client, store=store))
+
+
+def test_two_runs_share_a_store_unharmed(client, undisturbed, tmp_path):
+    store = tmp_path / "run.zarr"
+    with command(store, tmp_path / "log") as other:
+        until((store / "scenarios/0").exists, "the other run")
+        assert undisturbed.equals(jddist.price(jddist.load(WIDE), client=client, store=store))
+        assert [row["upper"] for row in finished(other)] == undisturbed.result.upper.values[0].tolist()
+    assert undisturbed.equals(jddist.load_result(store))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from distributed import Client
 
 import jddist
 from pipelines.measuring import one_core, table
@@ -27,7 +28,7 @@ LITERAL = {"true_martingale.regression": "paper"}
 _METHODS = ["longstaff-schwartz", "true-martingale", "andersen-broadie"]
 
 
-def variants(client: Any) -> dict[tuple[str, Any], np.ndarray]:
+def variants(client: Client) -> dict[tuple[str, Any], np.ndarray]:
     """The upper bounds that `PRINTED` lists, by the paper's own regression."""
     one_asset = [case.scenario for case in cases("paper")[:6]]
     found = {}
@@ -42,7 +43,7 @@ def _with_error(row: xr.Dataset, bound: str, printed: list[float] | None = None)
     return f"{ours} ({printed[0]:.3f})" if printed else ours
 
 
-def _table_5_1(client: Any) -> None:
+def _table_5_1(client: Client) -> None:
     known = cases("paper")
     literal = jddist.price([case.scenario.with_values(LITERAL) for case in known], _METHODS, client=client)
     pooled = jddist.price([case.scenario for case in known], "true-martingale", client=client)

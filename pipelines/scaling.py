@@ -92,9 +92,15 @@ def paths() -> None:
 
 
 def workers() -> None:
-    large = case("bcj2019-sym-d20-s100").scenario.with_values({"atol": 0.002})
+    max_call = case("bcj2019-sym-d20-s100").scenario
+    books = {
+        "true-martingale, 2,000,000 training paths": _sized("true-martingale", 2_000_000),
+        "one-step, 20 assets to a width of 0.0007": [max_call.with_values({"atol": 0.0007})],
+        "one-step, 20 assets to a width of 0.002": [max_call.with_values({"atol": 0.002})],
+        "one-step, a sweep of 200": sweep(200),
+    }
     speeds, loads = [], []
-    for name, book in (("one large scenario", [large]), ("a sweep of 200", sweep(200))):
+    for name, book in books.items():
         one, two = measure(book, 1), measure(book, 2)
         speeds.append([name, f"{one.seconds:.1f}", f"{two.seconds:.1f}", f"{one.seconds / two.seconds:.2f}"])
         per_task = (f"{1e3 * cpu / one.tasks:.0f}" for cpu in (one.worker_cpu, one.client_cpu))

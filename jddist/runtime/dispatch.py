@@ -146,7 +146,7 @@ class ClusterPool(Pool):
         return future.result()
 
 
-@dataclass
+@dataclass(repr=False)  # Dask takes the repr of each function, which would format every array.
 class _Call:
     """A task as dask sees it. Its seconds include those of held values that no task has reported yet."""
 

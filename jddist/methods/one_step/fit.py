@@ -16,11 +16,12 @@ from jddist.numerics.problem import Problem
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
 from jddist.numerics.surface import Surface
-from jddist.runtime.pool import Pool, Task
+from jddist.runtime.pool import InlinePool, Pool, Task
 
 _SHARE = 8  # training states that use one set of inner points
 _PIECE = 4096  # states whose Jacobian is formed at a time
 _WIDE_WEIGHT = 0.15
+_PART_EFFORT = 0.05  # Each date waits for its targets, so their tasks are shorter than others.
 
 
 class FitSize(NamedTuple):
@@ -40,6 +41,14 @@ class FitSize(NamedTuple):
         behind = problem.dates - date
         return max(2, round(self.rounds * min(4.0, (0.5 + 3.5 / behind**1.5) * min(1, 20 / behind) ** 0.5)))
 
+    def _target_effort(self, problem: Problem) -> float:
+        return self.points * problem.valuer.point_cost(self.units, _SHARE) * NANOSECOND
+
+    def parts(self, problem: Problem) -> int:
+        """The tasks that find one chunk's targets on one date."""
+        paths = self.training(problem).size
+        return int(np.clip(paths * self._target_effort(problem) / _PART_EFFORT, 1, paths // (GROUP * _SHARE)))
+
     def effort(self, problem: Problem) -> float:
         if problem.dates == 1:
             return 0.0
@@ -50,15 +59,14 @@ class FitSize(NamedTuple):
         )
         one_round = training.paths * state + 2e5 + 0.01 * parameters**3
         rounds = sum(self.rounds_on(problem, date) for date in range(1, problem.dates))
-        targets = training.paths * self.points * valuer.point_cost(self.units, _SHARE) + 1.5e6
-        return training.effort(problem) + (rounds * one_round + problem.dates * targets) * NANOSECOND
+        targets = problem.dates * (training.paths * self._target_effort(problem) + 1.5e-3)
+        return training.effort(problem) + rounds * one_round * NANOSECOND + targets
 
 
 def fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
     training = size.training(problem)
-    return pool.stage(
-        f"{training.name}.fit", size.effort(problem), _fit, problem, size, wide=training.chunks > 1
-    )
+    wide = training.chunks * size.parts(problem) > 1
+    return pool.stage(f"{training.name}.fit", size.effort(problem), _fit, problem, size, wide=wide)
 
 
 def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
@@ -83,28 +91,56 @@ def _fit_date(
     later: Surface | None,
     damping: float,
 ) -> list[Any]:
-    chunks = range(paths.training.chunks)
-    samples = [pool.hold(Task(_samples, problem, paths, chunk, date, later, size.points)) for chunk in chunks]
-    surface, whiten = pool.run(Task(_start, problem, samples[0], date, later, size.units))
+    def samples(chunk: int) -> Task:
+        parts = (
+            Task(_targets, problem, paths, size, date, later, chunk, k) for k in range(size.parts(problem))
+        )
+        return Task(_samples, problem, date, *parts)
+
+    step = (problem, size, date, later, damping)
+    if paths.training.chunks == 1:  # A round is then shorter than a trip to the scheduler.
+        return pool.run(Task(_minimise, InlinePool(pool.folder), *step, samples(0)))
+    return _minimise(pool, *step, *(pool.hold(samples(chunk)) for chunk in range(paths.training.chunks)))
+
+
+def _minimise(
+    pool: Pool,
+    problem: Problem,
+    size: FitSize,
+    date: int,
+    later: Surface | None,
+    damping: float,
+    *chunks: Any,
+) -> list[Any]:
+    """The fields of the date's surface, and the damping for the next."""
+    surface, whiten = pool.run(Task(_start, problem, chunks[0], date, later, size.units))
 
     def equations(trial: Surface) -> np.ndarray:
-        return pool.total([Task(_equations, sample, trial, whiten) for sample in samples])
+        return pool.total([Task(_equations, samples, trial, whiten) for samples in chunks])
 
     surface, damping = levenberg.minimise(equations, surface, whiten, size.rounds_on(problem, date), damping)
     return [*surface, min(damping, 0.1)]
 
 
-def _samples(
-    problem: Problem, paths: Paths, chunk: int, date: int, later: Surface | None, points: int
-) -> list[Sample]:
-    x, valuer = paths.read(problem, "prices", chunk, date), problem.valuer
-    rng = stream(problem.seed, f"{paths.training.name}.points", chunk, date)
-    ahead = exercise_date(problem, date + 1, later)
-    means = valuer.means(rng, np.split(x, _SHARE, axis=1), [ahead] * _SHARE, points).ravel()
-    target, payoff = means * (problem.discounts[date + 1] / problem.discounts[date]), problem.payoff(x)
+def _targets(
+    problem: Problem, paths: Paths, size: FitSize, date: int, later: Surface | None, chunk: int, part: int
+) -> np.ndarray:
+    """Some of a chunk's prices on a date, with their targets as a last row."""
+    x, unit = paths.read(problem, "prices", chunk, date), GROUP * _SHARE
+    first, last = (unit * (k * (x.shape[1] // unit) // size.parts(problem)) for k in (part, part + 1))
+    rng = stream(problem.seed, f"{paths.training.name}.points", chunk, date, part)
+    x, ahead = x[:, first:last], exercise_date(problem, date + 1, later)
+    means = problem.valuer.means(rng, np.split(x, _SHARE, axis=1), [ahead] * _SHARE, size.points)
+    return np.vstack([x, means.ravel() * (problem.discounts[date + 1] / problem.discounts[date])])
+
+
+def _samples(problem: Problem, date: int, *parts: np.ndarray) -> list[Sample]:
+    rows = np.concatenate(parts, axis=1)
+    x, target, remaining = rows[:-1], rows[-1], problem.remaining(date)
+    payoff = problem.payoff(x)
     columns = np.clip([target, payoff, _weights(target, payoff)], -1e12, 1e12).astype(np.float32)
     pieces = (slice(first, first + _PIECE) for first in range(0, len(target), _PIECE))
-    return [Sample(valuer.inputs(x[:, here], problem.remaining(date)), *columns[:, here]) for here in pieces]
+    return [Sample(problem.valuer.inputs(x[:, here], remaining), *columns[:, here]) for here in pieces]
 
 
 def _weights(target: np.ndarray, payoff: np.ndarray) -> np.ndarray:

@@ -104,12 +104,12 @@ def bounds(pool: Pool, problem: Problem) -> Bounds:
 
 
 def demand(problem: Problem) -> Demand:
-    """For the best fit that the effort allows, and all the effort spent: most runs need far less."""
+    """Tasks and memory if all the effort is spent. Disk for the two fits that most runs stop within."""
     budget, rungs = planner.budget(problem), planner.ladder(problem)
     rungs = rungs[:1] + [rung for rung in rungs[1:] if rung.effort(problem) < budget / 2]
     trainings = [rung.training(problem) for rung in rungs]
     points = max(rungs[-1].points, problem.scenario.one_step.points or 8192)
     inner = 40 * max(2 * BATCH, GROUP * points * problem.assets)
     memory = trainings[-1].memory(problem) + 24 * trainings[-1].size * problem.assets + inner
-    disk = sum(training.disk(problem) for training in trainings)
+    disk = sum(training.disk(problem) for training in trainings[:2])
     return Demand(2 * len(rungs) + min(4096, int(budget / TASK_EFFORT)), memory, disk)

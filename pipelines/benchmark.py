@@ -30,7 +30,7 @@ Point = tuple[float, float]
 
 
 def peer_run() -> tuple[float, float]:
-    """QuantLib's Longstaff-Schwartz on `MAX_CALL`: its CPU seconds, and the low end of its interval."""
+    """QuantLib's Longstaff-Schwartz on `MAX_CALL`: its CPU seconds, and the width of its sampling error."""
     today, days = ql.Date(4, 1, 2027), ql.Actual360()
     ql.Settings.instance().evaluationDate = today
     dividend, rate = (ql.YieldTermStructureHandle(ql.FlatForward(today, r, days)) for r in (0.1, 0.05))
@@ -44,8 +44,8 @@ def peer_run() -> tuple[float, float]:
     assets = ql.StochasticProcessArray([asset] * 5, independent)
     option.setPricingEngine(ql.MCAmericanBasketEngine(assets, "pseudorandom", seed=1, **sizes))
     started = time.process_time()
-    value = option.NPV()
-    return time.process_time() - started, value - 1.96 * option.errorEstimate()
+    error = option.errorEstimate()
+    return time.process_time() - started, 2 * 1.96 * error
 
 
 def _target(client: Client, name: str, known: list[Case], atol: float | None, peer: float) -> list[Any]:
@@ -83,12 +83,12 @@ def _settings(method: str, scale: float) -> dict[str, Any]:
 
 
 def curves(client: Client) -> dict[str, list[Point]]:
-    """CPU seconds and widths on `MAX_CALL`. A lower bound alone is measured up to the published price."""
+    """CPU seconds and widths on `MAX_CALL`. A lower bound alone is charged only its sampling error."""
     found: dict[str, list[Point]] = {}
     for method in ("longstaff-schwartz", "true-martingale", "andersen-broadie", "one-step"):
         for scale in (0.25, 1, 4, 16, 64)[: 5 if method == "one-step" else 4]:
             result, seconds = timed(client, MAX_CALL.scenario.with_values(_settings(method, scale)))
-            high = result.ci_high.fillna(MAX_CALL.high)
+            high = result.ci_high.fillna(2 * result.lower - result.ci_low)
             found.setdefault(method, []).append((seconds, (high - result.ci_low).item()))
     return found
 
@@ -102,13 +102,25 @@ def plot(found: dict[str, list[Point]], file: Path) -> None:
         one_sided = name in ("longstaff-schwartz", "QuantLib")
         style = {"linestyle": ":", "markerfacecolor": "white"} if one_sided else {}
         axes.plot(
-            *zip(*points, strict=True), marker="o", label=name + " (lower bound only)" * one_sided, **style
+            *zip(*points, strict=True), marker="o", label=name + " (no upper bound)" * one_sided, **style
         )
     axes.set_title("Bermudan max-call on 5 assets, worth 26.16")
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False, fontsize="small", loc="center right", bbox_to_anchor=(1, 0.37))
+    axes.legend(frameon=False, fontsize="small", loc="lower right")
     file.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(file, dpi=110)
+
+
+def greeks(client: Client) -> None:
+    rows = []
+    for name in ("desk-min-put-10", "bcj2019-sym-d10-s100", "geometric-10"):
+        runs = [
+            [timed(client, case(name).scenario, seed=seed, greeks=wanted)[1] for seed in SEEDS]
+            for wanted in (False, True)
+        ]
+        alone, both = map(statistics.median, runs)
+        rows.append([name, f"{alone:.2f}", f"{both:.2f}", f"{both / alone:.1f}"])
+    table("Greeks on 10 assets", ["case", "CPU s, price", "with Greeks", "ratio"], rows)
 
 
 def from_the_prompt() -> float:
@@ -123,12 +135,13 @@ def from_the_prompt() -> float:
 
 
 def main(picture: str = "out/width-against-cpu.png") -> None:
-    peer, peer_low = sorted(peer_run() for _ in range(3))[1]
+    peer, peer_width = sorted(peer_run() for _ in range(3))[1]
     print(f"One peer run, by QuantLib {ql.__version__}: {peer:.2f} CPU seconds\n")
     with one_core() as client:
         timed(client, [known.scenario for known in cases("desk")], rtol=0.1)  # Loads the remaining libraries.
         targets(client, peer)
-        found = curves(client) | {"QuantLib": [(peer, MAX_CALL.high - peer_low)]}
+        greeks(client)
+        found = curves(client) | {"QuantLib": [(peer, peer_width)]}
     rows = [
         [name, f"{seconds:.2f}", f"{width:.2g}"]
         for name, points in found.items()

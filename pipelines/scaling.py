@@ -95,7 +95,7 @@ def workers() -> None:
     max_call = case("bcj2019-sym-d20-s100").scenario
     books = {
         "true-martingale, 2,000,000 training paths": _sized("true-martingale", 2_000_000),
-        "one-step, 20 assets to a width of 0.0007": [max_call.with_values({"atol": 0.0007})],
+        "one-step, 20 assets to a width of 0.001": [max_call.with_values({"atol": 0.001})],
         "one-step, 20 assets to a width of 0.002": [max_call.with_values({"atol": 0.002})],
         "one-step, a sweep of 200": sweep(200),
     }

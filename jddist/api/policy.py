@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from jddist.api import stored
 from jddist.api.preparing import Location, behaviour
 from jddist.errors import InputError
+from jddist.methods import remote
 from jddist.methods.common import Record
 from jddist.methods.policies import restore
 from jddist.numerics.levy import Levy
@@ -27,7 +28,7 @@ class Policy:
 
     Its methods take a time, in years or as one of the option's calendar dates, and prices with the assets
     on the last axis; with one asset that axis may be left out. The fit is good where paths from the
-    scenario's spot go, and is an extrapolation elsewhere.
+    scenario's spot go. Far inside the exercise region, European values correct it.
 
     Attributes
     ----------
@@ -56,7 +57,7 @@ class Policy:
         if date == self._problem.dates or not x.size:
             values = np.zeros(x.shape[1])
         elif date:
-            values = np.maximum(self._fitted.continuation(x, date), 0, dtype=float)
+            values = remote.continuation(self._fitted, x, date)
         else:
             spots, places = np.unique(x, axis=1, return_inverse=True)
             values = np.array([self._fitted.continuation_today(spot) for spot in spots.T])[places.ravel()]

@@ -33,6 +33,14 @@ def test_the_continuation_value_is_the_price_of_the_remaining_option(run, method
     assert policy.continuation(1, 90) == 0 and policy.exercise(1, 90)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_the_policy_is_right_far_deeper_in_the_money_than_paths_go(run, method):
+    policy, spots = jddist.load_policy(run[0], method=method), [0.01, 5, 20, 40]
+    exact = [waiting(spot, [0.25, 0.5, 0.75]) for spot in spots]
+    np.testing.assert_allclose(policy.continuation(0.25, spots), exact, atol=0.02)
+    assert policy.exercise(0.25, spots).all()
+
+
 def test_a_policy_takes_calendar_dates_and_refuses_others(client, tmp_path):
     dates = {"valuation_date": "2027-01-15", "exercise_dates": ["2027-04-15", "2027-07-15"]}
     dated = PUT | {"option": {"payoff": "put", "strike": 100} | dates}

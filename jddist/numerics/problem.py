@@ -44,6 +44,10 @@ class Problem:
         self.payoff = resolve_payoff(scenario.option, self.dynamics)
         self.today = float(self.payoff(self.dynamics.start(1))[0]) if times[0] == 0 else None
 
+    def __reduce__(self) -> tuple[type[Problem], tuple[Scenario]]:
+        """Workers resolve the scenario again, since it is far smaller."""
+        return Problem, (self.scenario,)
+
     @functools.cached_property
     def european(self) -> European:
         return self.payoff.european()

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _MOST_SCENARIOS_AT_ONCE = 512
+_LARGEST_COPIED = 50_000  # bytes; the scheduler keeps what each task of a backward pass carries
 
 
 class Dispatcher:
@@ -105,17 +106,23 @@ class ClusterPool(Pool):
         self._dispatcher, self._announce = dispatcher, announce
         self._shared, self._pickled = shared, _Shared(cloudpickle.dumps(shared))
 
+    @functools.cached_property
+    def _stand_in(self) -> _Shared | _Held:
+        """The shared object's pickle, or if that is large, a task that holds it."""
+        if len(self._pickled) <= _LARGEST_COPIED:
+            return self._pickled
+        return self.hold(Task(_Shared, bytes(self._pickled)))  # Scattered data would die with its worker.
+
     def announce(self, key: str) -> None:
         self._announce(key)
 
     def hold(self, task: Task) -> _Held:
         if self._dispatcher.stopped.is_set():
             raise CancelledError
-        arguments = [self.hold(a) if isinstance(a, Task) else a for a in task.arguments]
+        arguments = [self._stand_in if a is self._shared else a for a in task.arguments]
+        arguments = [self.hold(a) if isinstance(a, Task) else a for a in arguments]
         held = {place: a for place, a in enumerate(arguments) if isinstance(a, _Held)}
-        plain = [
-            None if isinstance(a, _Held) else self._pickled if a is self._shared else a for a in arguments
-        ]
+        plain = [None if isinstance(a, _Held) else a for a in arguments]
         call = _Call(task.function, plain, {place: a.billed for place, a in held.items()})
         for argument in held.values():
             argument.billed = True
@@ -157,8 +164,9 @@ class _Call:
     def __call__(self, *held: Timed) -> Timed:
         keep_freed_memory()
         started = time.thread_time()
-        arguments = [_load(a) if isinstance(a, _Shared) else a for a in self.arguments]
+        arguments = list(self.arguments)
         for (place, billed), (value, seconds) in zip(self.billed.items(), held, strict=True):
             arguments[place], started = value, started - (0 if billed else seconds)
+        arguments = [_load(a) if isinstance(a, _Shared) else a for a in arguments]
         with one_blas_thread():
             return Timed(self.function(*arguments), time.thread_time() - started)

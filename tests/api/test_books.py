@@ -1,7 +1,9 @@
 """Many scenarios in one run."""
 
 import logging
+from unittest import mock
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -52,6 +54,17 @@ def test_few_tasks_are_in_flight_however_long_the_book():
         )
     assert 0 < max(counts) <= 12
     assert (np.diff(result.lower.values[:, 0]) < 0).all()
+
+
+def test_a_large_scenario_is_not_copied_into_each_task():
+    correlation = (0.7 * np.eye(120) + 0.3).tolist()
+    scenario = put("large", payoff="basket-put", correlation=correlation, option={"periods": 3})
+    scenario = scenario.with_values({"longstaff_schwartz.training_paths": 40_000})
+    cluster, client = local_client(1, processes=False, protocol="tcp://", silence_logs=logging.ERROR)
+    with cluster, client, mock.patch.object(client, "submit", wraps=client.submit) as submit:
+        jddist.price(scenario, "longstaff-schwartz", client=client)
+    sizes = [len(cloudpickle.dumps(call.args[0])) for call in submit.call_args_list]
+    assert len(sizes) > 30 and sum(size > 10_000 for size in sizes) == 1
 
 
 @pytest.mark.parametrize("name", ["../x", "[red]", "=1+1"])

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from jddist.errors import InputError
-from jddist.methods import figures
+from jddist.methods import figures, tails
 from jddist.methods.common import Demand
 from jddist.numerics.problem import Problem
 from jddist.numerics.sampling import stream
@@ -90,6 +90,7 @@ def check_run(scenarios: Sequence[Scenario], store: Location | None) -> None:
 def demands(scenario: Scenario) -> dict[str, Demand]:
     with naming(scenario):
         problem = Problem(scenario)
+        tails.warn(problem)
         return {method: figures.demand(problem, method) for method in scenario.run.method}
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager
@@ -19,6 +18,7 @@ from jddist.results import dataset
 from jddist.results.keys import GREEKS
 from jddist.runtime.clusters import borrow_or_embed
 from jddist.runtime.dispatch import ClusterPool, Dispatcher
+from jddist.runtime.pool import Pool
 from jddist.runtime.preflight import check_workers
 from jddist.runtime.store import Store, temporary
 from jddist.scenario import Scenario
@@ -172,23 +172,22 @@ class _Book:
         scenario = self.scenarios[index]
         entry = stored.entry_of(self.store, index)
         if entry is None or not self._is_whole(index, entry):
-            folder, problem = self.store.begin(index, scenario.name), Problem(scenario)
-            pool = functools.partial(ClusterPool, self.dispatcher, folder, problem, self._report)
-            rows = [figures.row(pool(), problem, method, self.greeks) for method in scenario.run.method]
-            entry = {
-                "name": scenario.name,
-                "input": scenario.to_dict(),
-                "swept": scenario.swept,
-                "rows": rows,
-            }
-            folder.write(
-                stored.ENTRY,
-                entry | {"functions": preparing.behaviour(scenario)},
-            )
+            problem = Problem(scenario)
+            pool = ClusterPool(self.dispatcher, self.store.begin(index, scenario.name), problem, self._report)
+            entry = pool.whole(_priced, problem, self.greeks)
         if not self.keep_increments:
             self.store.drop_increments(index)
         dropped = () if self.greeks else GREEKS
         return entry | {"rows": [{k: v for k, v in row.items() if k not in dropped} for row in entry["rows"]]}
+
+
+def _priced(pool: Pool, problem: Problem, greeks: bool) -> dict[str, Any]:
+    """Run a scenario's methods, and store its entry."""
+    scenario = problem.scenario
+    rows = [figures.row(pool, problem, method, greeks) for method in scenario.run.method]
+    entry = {"name": scenario.name, "input": scenario.to_dict(), "swept": scenario.swept, "rows": rows}
+    pool.folder.write(stored.ENTRY, entry | {"functions": preparing.behaviour(scenario)})
+    return entry
 
 
 def _cause(error: BaseException) -> str:

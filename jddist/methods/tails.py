@@ -20,29 +20,36 @@ _HEAVIEST = 4.0
 _ORDER = 1.75  # Without a moment of this order, a visible part of the mean lies beyond what is simulated.
 
 
-def guarded(problem: Problem, found: Bounds, has_tolerance: bool) -> Bounds:
-    """Replace an upper bound that cannot be trusted by one that needs no simulation.
-
-    Missing the rare paths only lowers a lower bound, but it would make an upper bound wrong.
-    """
+def _ceiling(problem: Problem) -> float | None:
+    """An upper bound that needs no simulation, if a simulated one cannot be trusted."""
     model, payoff = problem.dynamics, problem.payoff
-    if found.upper is None or not (isinstance(model, Levy) and isinstance(payoff, Struck)):
-        return found
+    if not (problem.dates and isinstance(model, Levy) and isinstance(payoff, Struck)):
+        return None
     fixed, factors, powers = payoff.ceiling()
-    years = problem.times[-1]
-    if not len(factors) or (
-        (years * model.entropy(powers)).max() <= _HEAVIEST
-        and np.isfinite(model.cumulant(_ORDER * powers)).all()
-    ):
-        return found
+    if not len(factors):
+        return None
+    entropy = problem.times[-1] * model.entropy(powers).max()
+    if entropy <= _HEAVIEST and np.isfinite(model.cumulant(_ORDER * powers)).all():
+        return None
     growth = np.minimum(np.outer(model.cumulant(powers), problem.times[1:]), 600)
     # A discounted product of powers is a martingale times a trend, so its best stopping time is fixed.
-    ceiling = fixed * problem.discounts[1:].max() + factors @ (np.exp(growth) * problem.discounts[1:]).max(1)
-    logger.warning(
-        "%s: the payoff has no ceiling, and most of its value lies on paths too rare to sample. The upper "
-        "bound is the value of what the option delivers, which is safe but wide.",
-        problem.scenario.name,
-    )
-    lower, upper = found.lower._replace(value=min(found.lower.value, ceiling)), Estimate(float(ceiling), 0.0)
+    discounts = problem.discounts[1:]
+    return float(fixed * discounts.max() + factors @ (np.exp(growth) * discounts).max(1))
+
+
+def warn(problem: Problem) -> None:
+    if _ceiling(problem) is not None:
+        logger.warning(
+            "%s: the payoff has no ceiling, and much of its value lies on paths too rare to sample. "
+            "The upper bound is the value of what the option delivers, which is safe but wide.",
+            problem.scenario.name,
+        )
+
+
+def guarded(problem: Problem, found: Bounds, has_tolerance: bool) -> Bounds:
+    """Missing the rare paths only lowers a lower bound, but it would make an upper bound wrong."""
+    if found.upper is None or (ceiling := _ceiling(problem)) is None:
+        return found
+    lower, upper = found.lower._replace(value=min(found.lower.value, ceiling)), Estimate(ceiling, 0.0)
     met = not has_tolerance or width(problem, lower, upper) <= tolerance(problem, lower.value)
     return found._replace(lower=lower, upper=upper, converged=bool(met))

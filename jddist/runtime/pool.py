@@ -101,10 +101,21 @@ class Pool(ABC):
         self.announce(key)
         large = effort >= 2 * TASK_EFFORT
         if large and wide:
-            return self.remember(key, lambda: function(self, *arguments))
+            return self._spread(key, lambda: function(self, *arguments))
         if record := self._recall(key):
             return record.value
         return self.run(self._kept(key, Task(function, InlinePool(self.folder, keeps=large), *arguments)))
+
+    def _spread(self, key: str, compute: Callable[[], Any]) -> Any:
+        return self.remember(key, compute)
+
+    def whole(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return ``function(pool, *arguments)``, from a single task unless a stage must be spread out.
+
+        In that case the function starts again here, and finds the stages before it in the store.
+        """
+        values = self.run(Task(_alone, self.folder, function, *arguments))
+        return values[0] if values else function(self, *arguments)
 
 
 class InlinePool(Pool):
@@ -115,6 +126,22 @@ class InlinePool(Pool):
 
     def hold(self, task: Task) -> Any:
         return task.function(*(self.hold(a) if isinstance(a, Task) else a for a in task.arguments))
+
+
+class _TooLarge(Exception):
+    """A stage needs the cluster."""
+
+
+class _LonePool(InlinePool):
+    def _spread(self, key: str, compute: Callable[[], Any]) -> Any:
+        raise _TooLarge
+
+
+def _alone(folder: Folder, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    try:
+        return [function(_LonePool(folder), *arguments)]
+    except _TooLarge:
+        return []
 
 
 def _add(*values: Any) -> Any:

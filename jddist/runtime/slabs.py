@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,11 @@ class Slabs:
     dates: int
     blocks: int
     size: int
+    # A lone block is mostly read by the task that wrote it, which then need not wait for the store.
+    _written: dict[int, Mapping[str, np.ndarray]] = field(default_factory=dict, init=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_written": {}}
 
     @property
     def depth(self) -> int:
@@ -97,9 +102,14 @@ class Slabs:
             self._array(name, MemoryStore(encoded))[place] = values
             for key, content in encoded.items():
                 self.folder.files.write(f"{self._path}/{name}/{key}", content.to_bytes())
+        if self.blocks == 1:
+            self._written.clear()
+            self._written[first // self.depth] = slab
 
     def read(self, name: str, block: int, date: int) -> np.ndarray | None:
         """Shape (rows, size), or None if the file is missing or damaged."""
+        if slab := self._written.get(date // self.depth):
+            return slab[name][date % self.depth]
         array = self._array(name, self.folder.files.zarr(f"{self._path}/{name}", read_only=True))
         try:
             values = np.asarray(array[date, :, block * self.size : (block + 1) * self.size])

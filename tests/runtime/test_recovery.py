@@ -57,7 +57,7 @@ def test_a_worker_is_killed_in_each_stage(undisturbed):
     ("ending", "status", "moment"),
     [
         (signal.SIGKILL, -signal.SIGKILL, "longstaff-schwartz.fit.2"),
-        (signal.SIGINT, 130, "one-step.bounds*.0"),
+        (signal.SIGINT, 130, "longstaff-schwartz.lower.0"),
     ],
 )
 def test_a_stopped_command_continues_with_what_is_unfinished(

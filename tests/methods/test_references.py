@@ -10,7 +10,7 @@ from pipelines.references import GROUPS, cases
 def price(known, method, client, **options):
     result = jddist.price([case.scenario for case in known], method, client=client, **options)
     assert [case.name for case in known if not case.holds(result)] == []
-    assert np.isfinite(result[["lower", "lower_se", "upper", "upper_se"]].to_array()).all()
+    assert np.isfinite(result[["lower", "lower_se", "upper", "upper_se"]].to_dataarray()).all()
     return result
 
 

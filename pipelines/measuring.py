@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import dask
 import xarray as xr
 from distributed import Client, LocalCluster
 
@@ -22,6 +23,7 @@ def cluster(workers: int | None = None, processes: bool = True) -> Iterator[Clie
     """Single-threaded workers, one a core by default, with their kernels loaded."""
     options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),  # As the command has it.
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

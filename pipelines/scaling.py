@@ -96,17 +96,22 @@ def workers() -> None:
     books = {
         "true-martingale, 2,000,000 training paths": _sized("true-martingale", 2_000_000),
         "one-step, 20 assets to a width of 0.001": [max_call.with_values({"atol": 0.001})],
-        "one-step, 20 assets to a width of 0.002": [max_call.with_values({"atol": 0.002})],
         "one-step, a sweep of 200": sweep(200),
     }
     speeds, loads = [], []
     for name, book in books.items():
-        one, two = measure(book, 1), measure(book, 2)
-        speeds.append([name, f"{one.seconds:.1f}", f"{two.seconds:.1f}", f"{one.seconds / two.seconds:.2f}"])
+        pairs = [(measure(book, 1), measure(book, 2)) for _ in range(3)]
+        pairs.sort(key=lambda pair: pair[0].seconds / pair[1].seconds)
+        (one, two), ratios = pairs[1], ", ".join(f"{a.seconds / b.seconds:.2f}" for a, b in pairs)
+        speeds.append([name, f"{one.seconds:.1f}", f"{two.seconds:.1f}", ratios])
         per_task = (f"{1e3 * cpu / one.tasks:.0f}" for cpu in (one.worker_cpu, one.client_cpu))
         feeds, writes = one.worker_cpu / one.client_cpu, one.stored_mb / one.worker_cpu
         loads.append([name, one.tasks, *per_task, f"{feeds:.0f}", f"{writes:.2f}"])
-    table("Workers", ["run", "seconds on 1", "seconds on 2", "speed-up"], speeds)
+    table(
+        "Workers, three times; the seconds are the median pair's",
+        ["run", "seconds on 1", "seconds on 2", "speed-up"],
+        speeds,
+    )
     header = ["run", "tasks", "worker ms a task", "client ms a task", "ratio", "MB stored a worker-second"]
     table("Load on the client, the scheduler and the store", header, loads)
 

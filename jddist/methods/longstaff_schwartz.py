@@ -48,7 +48,7 @@ def path_effort(problem: Problem) -> float:
 
 
 def _training(problem: Problem) -> Training:
-    return Training.of(problem, _NAME, problem.scenario.longstaff_schwartz.training_paths, 2**17)
+    return Training.of(problem, _NAME, problem.scenario.longstaff_schwartz.training_paths, 2**18)
 
 
 def _blocks(problem: Problem) -> Blocks:

@@ -38,7 +38,8 @@ def _ceiling(problem: Problem) -> float | None:
 
 
 def warn(problem: Problem) -> None:
-    if _ceiling(problem) is not None:
+    """Say so if the run asks for an upper bound that `guarded` will replace."""
+    if problem.scenario.run.method != ("longstaff-schwartz",) and _ceiling(problem) is not None:
         logger.warning(
             "%s: the payoff has no ceiling, and much of its value lies on paths too rare to sample. "
             "The upper bound is the value of what the option delivers, which is safe but wide.",

@@ -167,6 +167,6 @@ class _Call:
         arguments = list(self.arguments)
         for (place, billed), (value, seconds) in zip(self.billed.items(), held, strict=True):
             arguments[place], started = value, started - (0 if billed else seconds)
-        arguments = [_load(a) if isinstance(a, _Shared) else a for a in arguments]
-        with one_blas_thread():
+        with one_blas_thread():  # Loading resolves the scenario, which does sums too.
+            arguments = [_load(a) if isinstance(a, _Shared) else a for a in arguments]
             return Timed(self.function(*arguments), time.thread_time() - started)

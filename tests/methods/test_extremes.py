@@ -64,6 +64,9 @@ def test_a_call_whose_value_cannot_be_sampled_gets_a_safe_bound_and_a_warning(cl
     assert case.holds(result) and (result.upper <= 100).all()
     assert not result.converged.sel(method="one-step").any()
     assert "too rare to sample" in caplog.text
+    caplog.clear()
+    jddist.price(case.scenario, "longstaff-schwartz", client=client)
+    assert "upper bound" not in caplog.text
 
 
 def between(low, high):

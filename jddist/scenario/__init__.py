@@ -6,6 +6,7 @@ from jddist.scenario.market.dividends import Dividend
 from jddist.scenario.market.equation import Equation, EquationJumps
 from jddist.scenario.market.heston import Heston
 from jddist.scenario.market.jumps import Kou, Merton
+from jddist.scenario.market.local import LocalVolatility
 from jddist.scenario.market.model import Model
 from jddist.scenario.market.quanto import Quanto
 from jddist.scenario.scenario import Scenario
@@ -24,6 +25,7 @@ __all__ = [
     "EquationJumps",
     "Heston",
     "Kou",
+    "LocalVolatility",
     "LongstaffSchwartz",
     "Merton",
     "Model",

@@ -13,6 +13,7 @@ from jddist.scenario.arranging import contract_of, opened, with_calendar
 from jddist.scenario.keys import Key, dotted, is_foreign, resolved
 from jddist.scenario.limits import MAX_DIVIDENDS
 from jddist.scenario.market.curves import Curve
+from jddist.scenario.market.local import LocalVolatility
 
 # Within one table, each line holds the forms in which one thing can be given.
 _FORMS = (
@@ -22,7 +23,7 @@ _FORMS = (
     (("payment_times",), ("payment_dates",)),
     (("volatility",), ("heston",)),
     (("times",), ("dates",)),
-    (("values",), ("discounts",)),
+    (("values",), ("discounts",), ("prices", "local")),
     (("time",), ("date",)),
     (("amount",), ("fraction",)),
     (("option",), ("note",)),
@@ -87,8 +88,9 @@ def put(node: Any, changes: Mapping[Key, Any], path: Key = ()) -> Any:
 
 
 def _table(node: Any, steps: Mapping[str, Mapping[Key, Any]]) -> dict[str, Any]:
-    if steps.keys() <= Curve.model_fields.keys() and not isinstance(inline(node), Mapping | Table):
-        node = None  # a curve takes a number's place
+    knots = Curve.model_fields.keys() | LocalVolatility.model_fields.keys()
+    if steps.keys() <= knots and not isinstance(inline(node), Mapping | Table):
+        node = None  # a curve or a surface takes a number's place
     table = opened(node)
     for name in displaced({step: inner.get((), inner) for step, inner in steps.items()}):
         table.pop(name, None)

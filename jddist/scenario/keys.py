@@ -16,6 +16,7 @@ from jddist.scenario.market.dividends import Dividend
 from jddist.scenario.market.equation import Equation, EquationJumps
 from jddist.scenario.market.heston import Heston
 from jddist.scenario.market.jumps import LAWS
+from jddist.scenario.market.local import LocalVolatility
 from jddist.scenario.market.model import Model
 from jddist.scenario.market.quanto import Quanto
 from jddist.scenario.settings import AndersenBroadie, LongstaffSchwartz, OneStep, Run, TrueMartingale
@@ -49,6 +50,7 @@ LISTS = {
     ),
     *(name for law in LAWS.values() for name in law._per_asset),
     *Curve.model_fields,
+    *LocalVolatility.model_fields,
     *Option._schedule,
     *Note._schedule,
     *("payment_times", "payment_dates", "coupon_per_period", "coupon_barrier", "call_level"),
@@ -86,6 +88,7 @@ def _inner_fields() -> Iterator[tuple[str, Key]]:
     inner: list[tuple[Key, Any]] = [(("model", "heston"), Heston), (("model", "quanto"), Quanto)]
     inner += [(("model", *path), Curve) for path in _CURVES]
     inner += [(("model", *path, _ANY), Curve) for path in _CURVES[1:]]
+    inner += [(("model", "volatility", *entry), LocalVolatility) for entry in ((), (_ANY,))]
     for path, kind in [*inner, (("option", "barrier"), Barrier)]:
         for name in kind.model_fields:
             key = (*path, name)
@@ -93,7 +96,7 @@ def _inner_fields() -> Iterator[tuple[str, Key]]:
             yield from ((dotted(key), key), (dotted(key[1:]), short))
             if _ANY not in key:
                 yield "_".join(map(str, key[1:])), short
-            if kind is not Curve and name != "rate":
+            if kind not in (Curve, LocalVolatility) and name != "rate":
                 yield name, (EITHER, name) if short != key else key
     listed = (("jumps", "jump_", JUMP_FIELDS), ("discrete_dividends", "dividend_", Dividend.model_fields))
     for table, prefix, names in listed:
@@ -150,6 +153,8 @@ def to_key(text: str) -> Key:
         raise InputError(f"several tables have this key; write {' or '.join(map(dotted, keys))}")
     if not keys and word.endswith(f".{_ANY}"):
         keys = [(*key, _ANY) for key in _SPELLINGS.get(word[:-2], []) if key[-1] in LISTS]
+    if not keys and word.endswith(f".{_ANY}.{_ANY}"):
+        keys = [(*key, _ANY, _ANY) for key in _SPELLINGS.get(word[:-4], []) if key[-1] in ("prices", "local")]
     if not keys:
         raise InputError(f"unknown key; {_remedy(word, positions)}")
     key = tuple(positions.pop(0) if step == _ANY else step for step in keys[0])

@@ -6,6 +6,10 @@ MAX_SCENARIOS = 100_000
 MAX_INPUT_BYTES = 50_000_000
 MAX_JUMP_SOURCES = 1_000
 MAX_KNOTS = 5_000
+# A local volatility surface: its times, or the prices in one row, and its knots in all. A full index chain
+# has some 60 expiries of up to 600 strikes.
+MAX_SURFACE_SIDE = 2_000
+MAX_SURFACE_KNOTS = 250_000
 # Quarterly for ten years on each of MAX_ASSETS.
 MAX_DIVIDENDS = 20_000
 # Every calendar day for over fifty years.

@@ -46,9 +46,25 @@ def _flat_or_given(value: Any) -> str:
     return f"{'given ' * isinstance(value, Mapping)}{term(value)}"
 
 
+def _is_surface(volatility: Any) -> bool:
+    return isinstance(volatility, Mapping) and "local" in volatility
+
+
+def _surface(surface: Part) -> str:
+    values = [to_number(value) for row in surface["local"] for value in row]
+    ends = surface.get("times") or surface["dates"]
+    return (
+        f"a local volatility from {share(min(values))} to {share(max(values))}, "
+        f"on {counted(len(values), 'knot')} in {counted(len(ends), 'row')}, "
+        f"of which the last ends {moments(ends[-1:])}"
+    )
+
+
 def _kind(model: Part) -> str:
     laws = list(dict.fromkeys(source["law"].title() for source in model["jumps"]))
     jumps = f"{series(laws)} jumps" if laws else "no jumps"
+    if any(map(_is_surface, listed(model.get("volatility")))):
+        return f"local volatility, risk-neutral, with {jumps}"
     if "heston" not in model:
         return (
             f"a risk-neutral jump-diffusion, with {jumps}"
@@ -85,6 +101,8 @@ def _asset(trade: Trade, model: Part, k: int) -> Iterator[str]:
             f"variance {v0} today (v0), reverting to {theta} (theta) at speed {kappa} (kappa), "
             f"with volatility {sigma} (sigma) and correlation {rho} with the price (rho)"
         )
+    elif _is_surface(own(model["volatility"])):
+        yield _surface(own(model["volatility"]))
     else:
         yield f"volatility {term(own(model['volatility']))}"
     if own(model["dividend"]):

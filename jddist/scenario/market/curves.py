@@ -105,6 +105,18 @@ class Curve(Table):
         return self._with(times=times, values=values, dates=None, discounts=None)
 
 
+def check_span(
+    key: str, times: tuple[float, ...], knot: Callable[[int], str], calendar: Calendar
+) -> Iterator[Fault]:
+    """Check that knots at these times lie ahead, and not too far; `knot` names one by its index."""
+    if times[0] < 0:
+        yield key, f"{knot(0)} is before the valuation date {calendar.today}; remove it"
+    elif times[-1] == 0:
+        yield key, "no knot lies after today; add one, or give a plain number"
+    elif times[-1] > MAX_YEARS:
+        yield key, f"{knot(len(times) - 1)} is over {MAX_YEARS:g} years away; correct it"
+
+
 Term = float | Curve
 TermPerAsset = float | Curve | tuple[float | Curve, ...]
 
@@ -152,25 +164,21 @@ class Quoted:
             raise Faults(faults)
         return curve
 
-    def per_asset(self, value: Any) -> TermPerAsset:
-        """Read a number or a curve for all assets, or a list with one for each."""
+    def per_asset(self, value: Any, read_list: Callable[[Any], Any] | None = None) -> TermPerAsset:
+        """Read a number or a curve for all assets, or a list with one for each, by `read_list` if given."""
         if _is_curve(value := inline(value)):
             return self.one(value)
         if any(isinstance(label, float | dt.date) for label in getattr(labelled(value), "labels", ())):
             raise ValueError(
                 "its labels are times, not assets; give a Curve with times (or dates) and values"
             )
-        return per_asset(self.one)(value)
+        return (read_list or per_asset(self.one))(value)
 
     def check(self, curve: Curve, calendar: Calendar) -> Iterator[Fault]:
         """Check what depends on the knots' distance from today."""
-        times, across = curve._years(calendar), "times" if curve.times else "dates"
-        if times[0] < 0:
-            yield across, f"{curve._knot(0)} is before the valuation date {calendar.today}; remove it"
-        elif times[-1] == 0:
-            yield across, "no knot lies after today; add one, or give a plain number"
-        elif times[-1] > MAX_YEARS:
-            yield across, f"{curve._knot(len(times) - 1)} is over {MAX_YEARS:g} years away; correct it"
+        times = curve._years(calendar)
+        if faults := list(check_span("times" if curve.times else "dates", times, curve._knot, calendar)):
+            yield from faults
         elif curve.discounts:
             yield from self._check_discounts(curve, times, curve.discounts)
         elif self.is_volatility:
@@ -202,7 +210,7 @@ class Quoted:
                 )
                 return
 
-    def notices(self, key: str, value: TermPerAsset | None) -> Iterator[str]:
+    def notices(self, key: str, value: Any) -> Iterator[str]:
         """Yield a notice if a value that can be meant is more likely in per cent."""
         largest = max(figures(value), key=abs, default=0.0)
         # From the parser's own doubt up, the value was written with a percent sign.
@@ -213,16 +221,16 @@ class Quoted:
             )
 
 
-def figures(value: TermPerAsset | None) -> Iterable[float]:
-    """Return every number of a field, with those of its curves."""
+def figures(value: Any) -> Iterable[float]:
+    """Return every number of a field, with those of its curves. A surface has none that is quoted."""
     if isinstance(value, tuple):
         return [figure for item in value for figure in figures(item)]
     if isinstance(value, Curve):
         return value.values or ()
-    return () if value is None else (value,)
+    return () if value is None or isinstance(value, Table) else (value,)
 
 
-def curves(key: str, value: TermPerAsset | None) -> list[tuple[str, Curve]]:
+def curves(key: str, value: Any) -> list[tuple[str, Curve]]:
     """Return a field's curves with their dotted keys."""
     if isinstance(value, tuple):
         return [(f"{key}.{index}", item) for index, item in enumerate(value) if isinstance(item, Curve)]
@@ -230,10 +238,10 @@ def curves(key: str, value: TermPerAsset | None) -> list[tuple[str, Curve]]:
 
 
 def in_years(value: Any, calendar: Calendar) -> Any:
-    """Return a field's value with each of its curves by times and values."""
-    if isinstance(value, tuple) and curves("", value):
+    """Return a field's value with each of its curves and surfaces by times."""
+    if isinstance(value, tuple) and any(isinstance(item, Table) for item in value):
         return tuple(in_years(item, calendar) for item in value)
-    return value._in_years(calendar) if isinstance(value, Curve) else value
+    return value._in_years(calendar) if hasattr(value, "_in_years") else value
 
 
 YIELD = Quoted(Number(-10, 10, doubt=1), doubtful=0.25)

@@ -23,6 +23,7 @@ from jddist.scenario.market.curves import VOLATILITY, YIELD, Quoted, Term, TermP
 from jddist.scenario.market.dividends import Dividend, dividends_in_years
 from jddist.scenario.market.heston import Heston
 from jddist.scenario.market.jumps import Kou, Merton, sources, to_source
+from jddist.scenario.market.local import LocalVolatility, VolatilityPerAsset, surfaces, to_volatility
 from jddist.scenario.market.quanto import Quanto
 from jddist.scenario.times import NO_VALUATION_DATE, SAME_TIME, Calendar
 from jddist.scenario.values import PerAsset, per_asset, to_names
@@ -43,7 +44,7 @@ class Model(Table):
         Today's prices, per asset.
     rate : float or Curve
         Risk-free rate a year, continuously compounded.
-    volatility : float, Curve or sequence of them
+    volatility : float, Curve, LocalVolatility or sequence of them
         Volatility of the diffusion over a year, per asset. Left out with `heston`.
     dividend : float, Curve or sequence of them
         Continuous yield a year, per asset.
@@ -81,7 +82,7 @@ class Model(Table):
     rate: Annotated[
         Term, field(YIELD.one), Field(description="the continuously compounded rate, such as 0.04")
     ]
-    volatility: Annotated[TermPerAsset | None, field(VOLATILITY.per_asset)] = None
+    volatility: Annotated[VolatilityPerAsset | None, field(to_volatility)] = None
     dividend: Annotated[TermPerAsset, field(YIELD.per_asset)] = 0.0
     correlation: Annotated[Correlation, field(to_correlation)] = 0.0
     assets: Annotated[int, field(whole(1, MAX_ASSETS, "assets"))] = 0
@@ -165,8 +166,20 @@ class Model(Table):
         yields = [(key, value, YIELD) for key, value in self._yields().items()]
         return [*yields, ("volatility", self.volatility, VOLATILITY)]
 
+    def _surfaces(self) -> dict[int, LocalVolatility]:
+        """Return the local volatility surface of each asset that has one, by the asset's index."""
+        return surfaces(self.volatility, self.assets)
+
+    def _surface_key(self, asset: int) -> str:
+        return f"volatility.{asset}" if isinstance(self.volatility, tuple) else "volatility"
+
     def _check_dates(self, calendar: Calendar) -> Iterator[Fault]:
-        """Check the curves and dividends that are given by dates."""
+        """Check the curves, surfaces and dividends that are given by dates."""
+        for key, surface in {self._surface_key(k): each for k, each in self._surfaces().items()}.items():
+            if surface.dates and not calendar.today:
+                yield f"{key}.dates", NO_VALUATION_DATE
+            elif surface.dates:
+                yield from ((f"{key}.{inner}", text) for inner, text in surface._check_dates(calendar))
         for name, value, kind in self._quoted():
             for key, curve in curves(name, value):
                 if curve.dates and not calendar.today:
@@ -216,6 +229,9 @@ class Model(Table):
     def _notices(self, calendar: Calendar) -> Iterator[str]:
         for key, value, kind in self._quoted():
             yield from kind.notices(f"model.{key}", value)
+        for asset, surface in self._surfaces().items():
+            spot = self.spot[asset] if isinstance(self.spot, tuple) else self.spot
+            yield from surface._notices(f"model.{self._surface_key(asset)}", spot)
         yield from repair_notices("model.correlation", self.correlation)
         if self.heston:
             yield from self.heston._notices()

@@ -25,14 +25,16 @@ _FORMS = tuple(
         r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})",
         r"(?P<year>(?:19|2[012])\d\d)(?P<month>\d\d)(?P<day>\d\d)",
         r"(?P<first>\d{1,2})[-/.] ?(?P<second>\d{1,2})[-/.] ?(?P<year>\d{4})",
+        r"(?P<first>\d{1,2})(?P<mark>[-/.])(?P<second>\d{1,2})(?P=mark)(?P<year>\d\d)",
         rf"(?P<year>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}",
         rf"{_DAY}{_GAP}{_MONTH}{_GAP}(?P<year>\d{{4}}|\d\d)",
-        rf"{_MONTH}{_GAP}{_DAY}[-/., ]{{1,3}}(?P<year>\d{{4}})",
+        rf"{_MONTH}{_GAP}{_DAY}[-/., ]{{1,3}}(?P<year>\d{{4}}|\d\d)",
         r"(?P<serial>[3-7]\d{4})(?:\.0+)?",
     )
 )
 # Spreadsheets count days from here. Day numbers 30,000 to 79,999 are the years 1982 to 2119.
 _DAY_ZERO = dt.date(1899, 12, 30)
+_DAY_ZERO_1904 = dt.date(1904, 1, 1)
 _TENOR = re.compile(r"(\d+(?:\.\d+)?) ?(d|days?|w|wks?|weeks?|m|mo|mths?|months?|y|yrs?|years?)", re.I | re.A)
 _UNITS = {"d": (1, 365), "w": (7, 365), "m": (1, 12), "y": (1, 1)}
 _REMEDY = "write it as year-month-day, like 2027-03-15, with no time of day"
@@ -102,6 +104,19 @@ def settled(text: str, first: bool) -> str:
         return text
 
 
+def counted_from_1904(text: str) -> str:
+    """Write the day numbers of a text as the dates that they are in a workbook that counts from 1904."""
+    matches = _readable(text)
+    if not any("serial" in match.re.groupindex for match in matches):
+        return text
+    return "|".join(
+        str(_DAY_ZERO_1904 + dt.timedelta(int(match["serial"])))
+        if "serial" in match.re.groupindex
+        else match[0].strip(" ,;|\"'")
+        for match in matches
+    )
+
+
 def _readable(text: str) -> list[re.Match[str]]:
     try:
         return _scan(text) if len(text) <= _LONGEST else []
@@ -150,7 +165,9 @@ def _date(match: re.Match[str], day_first: bool | None) -> dt.date:
     parts, text = match.groupdict(), match[0].strip(" ,;|\"'")
     if "serial" in parts:
         return _DAY_ZERO + dt.timedelta(int(parts["serial"]))
-    year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 100 * round((dt.date.today().year - year) / 100)  # the century that is nearest today
     if "first" in parts:
         pair = int(parts["first"]), int(parts["second"])
         month, day = sorted(pair) if day_first is None else pair[::-1] if day_first else pair

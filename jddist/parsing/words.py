@@ -16,32 +16,40 @@ _SYNONYMS = {
     "barrier_kind": ("barrier_type",),
     "call": ("autocall", "callable"),
     "correlation": ("rho", "corr"),
-    "coupon_per_period": ("coupon", "coupon_rate"),
+    "coupon_per_period": ("coupon",),
     "dividend": ("q", "div", "yield", "dividend_yield"),
+    "expiry": ("expiration", "expiration_date", "expiry_date", "exp_date"),
     "initial": ("fixing", "fixings", "initial_level", "initial_levels"),
-    "intensity": ("lambda", "lam", "frequency"),
+    "intensity": ("lambda", "lam"),
     "law": ("type", "kind", "distribution"),
     "maturity": ("t", "expiry", "tenor", "maturity_date", "european"),
     "mean": ("mu",),
     "name": ("id", "trade", "trade_id", "trade_ref", "deal", "deal_id", "deal_no", "scenario"),
     "notional": ("nominal", "denomination", "face"),
-    "payoff": ("type", "kind", "put/call", "call/put", "option_type"),
+    "payoff": ("type", "kind", "put/call", "call/put", "option_type", "payout"),
     "quantity": ("qty", "position", "size", "units"),
     "quote": ("price", "desk_price", "mark", "premium", "fo_price", "market_price", "quoted_price"),
     "rate": ("r", "interest", "interest_rate", "risk_free_rate"),
-    "spot": ("s", "s0", "price"),
+    "spot": ("s", "s0", "price", "spot_price", "underlying_price"),
     "stdev": ("sigma", "sd", "std", "vol", "volatility"),
-    "strike": ("k",),
+    "strike": ("k", "strike_price", "exercise_price"),
     "style": ("exercise", "exercise_style", "exercise_type"),
     "underlyings": ("ticker", "tickers", "asset"),
-    "volatility": ("vol", "sigma"),
+    "volatility": ("vol", "vols", "sigma", "implied_vol", "implied_volatility"),
     "andersen-broadie": ("ab",),
     "continuous": ("american", "intraday"),
     "longstaff-schwartz": ("ls", "lsm"),
     "true-martingale": ("tm",),
     "max-call": ("best_of_call",),
+    "max-put": ("best_of_put",),
+    "min-call": ("worst_of_call",),
     "min-put": ("worst_of_put",),
+    "stock": ("share", "shares", "equity"),
+    "ACT/365F": ("act/365", "actual/365", "actual/365_fixed", "act/365_fixed", "a365", "a365f"),
+    "ACT/360": ("actual/360", "a360"),
 }
+_SHORTEST_ABBREVIATION = 3  # letters
+_LONG_WORD = 7  # letters. From here on, two slips seldom make another word.
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 60
 _BRIEF.maxlevel = 2
@@ -86,18 +94,61 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 def means(word: str, name: str) -> bool:
     """Tell whether `word` is one of the things that people call `name`."""
-    return folded(word[:100]) in _SYNONYMS.get(name, ())
+    return _joined(word) in map(_joined, _SYNONYMS.get(name, ()))
 
 
 def nearest(word: str, known: Collection[str]) -> str | None:
-    """Return the known word that `word` most likely stands for, if any is close."""
-    word = folded(word[:100])
+    """Return the known word that is `word` spelt otherwise: a synonym, an abbreviation, or with a slip.
+
+    One that only shares a part with it, as ``min-call`` does with ``asian-call``, is another thing.
+    """
     for name in known:
         if means(word, name):
             return name
-    by_form = {folded(name): name for name in known}
-    close = difflib.get_close_matches(word, by_form, n=1, cutoff=0.65)
-    return by_form[close[0]] if close else None
+    alike = {folded(name): name for name in known if _is_respelt(word, name)}
+    close = difflib.get_close_matches(folded(word[:100]), alike, n=1, cutoff=0)
+    return alike[close[0]] if close else None
+
+
+def _parts(word: str) -> list[str]:
+    return re.findall(r"[^_./]+", folded(word[:100]))
+
+
+def _joined(word: str) -> str:
+    return "".join(_parts(word))
+
+
+def _is_respelt(word: str, name: str) -> bool:
+    given, wanted = _parts(word), _parts(name)
+    if sorted(given) == sorted(wanted):
+        return True
+    if len(given) != len(wanted):
+        return _is_slip(_joined(word), _joined(name), most=1)
+    return all(
+        (len(part) >= _SHORTEST_ABBREVIATION and whole.startswith(part)) or _is_slip(part, whole, most=2)
+        for part, whole in zip(given, wanted, strict=True)
+    )
+
+
+def _is_slip(typed: str, meant: str, most: int) -> bool:
+    """Tell whether typing errors explain the difference. One letter makes another short word: date, rate."""
+    length = max(len(typed), len(meant))
+    if length >= _LONG_WORD:
+        return _within(typed, meant, most if typed[:1] == meant[:1] else 1)
+    if sorted(typed) == sorted(meant) or (length > _SHORTEST_ABBREVIATION and typed[:1] == meant[:1]):
+        return _within(typed, meant, 1)
+    return False
+
+
+def _within(first: str, second: str, slips: int) -> bool:
+    """Tell whether so many letters added, dropped, changed or swapped turn one word into the other."""
+    while first and first[:1] == second[:1]:
+        first, second = first[1:], second[1:]
+    if first == second or not slips:
+        return first == second
+    rests = [(first[1:], second), (first, second[1:]), (first[1:], second[1:])]
+    rests += [(first[2:], second[2:])] * (first[:2] == second[1::-1])
+    return any(_within(*rest, slips - 1) for rest in rests)
 
 
 def one_of(*names: str) -> Callable[[Any], str]:

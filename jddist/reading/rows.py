@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from jddist.errors import InputError
-from jddist.parsing.words import folded, shown, suggestion
+from jddist.parsing.words import folded, listed, shown, suggestion
 from jddist.reading.decoding import decode
 from jddist.reading.sheets import units
 from jddist.reading.sheets.delimited import read_csv
@@ -19,6 +19,8 @@ from jddist.reading.sources import Readable, Room, Source
 from jddist.scenario.book import refuse
 
 logger = logging.getLogger("jddist")
+
+_IF_WANTED = "If it is input, give it the titles of the other sheet; if not, hiding it ends this notice"
 
 
 def content_of(source: Source, room: Room) -> Any:
@@ -41,13 +43,18 @@ def sheets_of(
         return read_csv(content, is_title)
     if not isinstance(content, bytes):
         return read_frame(content, is_title)
-    sheets = read_workbook(content, is_title, room)
+    sheets, headless = read_workbook(content, is_title, room)
     known = {s.name: [units.parted(title)[0] for title in s.header[1] if is_title(title)] for s in sheets}
     wanted = [s for s in sheets if s.rows and len(known[s.name]) >= SURE_TITLES and is_wanted(known[s.name])]
     wanted = wanted or sorted(sheets, key=lambda sheet: -len(known[sheet.name]))[:1]
     for sheet in sheets:
-        if sheet.rows and len(known[sheet.name]) > 1 and not any(sheet is other for other in wanted):
-            logger.warning("%s: sheet %r is not read, as it lacks columns that are needed", label, sheet.name)
+        is_table = len(known[sheet.name]) > 1 or sum(map(bool, sheet.header[1])) >= SURE_TITLES
+        if sheet.rows and is_table and not any(sheet is other for other in wanted):
+            unknown = [str(title) for title in sheet.header[1] if title and not is_title(title)]
+            cause = f"these titles are not known: {listed(unknown)}" if unknown else "it lacks columns"
+            logger.warning("%s: sheet %r is not read, as %s. %s", label, sheet.name, cause, _IF_WANTED)
+    for name in headless if wanted else ():
+        logger.warning("%s: sheet %r is not read, as it has no header. %s", label, name, _IF_WANTED)
     return wanted
 
 

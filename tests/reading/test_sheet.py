@@ -1,6 +1,7 @@
 """CSV books."""
 
 import csv
+import datetime as dt
 import io
 
 import pytest
@@ -219,3 +220,54 @@ def test_the_books_dates_settle_day_and_month(write, refusal):
     for cells, expected in [("15/01/2027,03/04/2027", 4), ("1/15/2027,03/04/2027", 3), ("46402,46450", 3)]:
         assert one_row(write, header + cells).option.dates[0].month == expected
     assert "ambiguous" in refusal(write("book.csv", header + "2027-01-15,03/04/2027"))
+
+
+def test_fractions_under_per_cent_are_judged_by_column(write, refusal, caplog):
+    header = "spot,Rate (%),Volatility (%),payoff,strike,exercise_times\n"
+    assert "'Volatility (%)': its unit is %, so 0.26" in refusal(
+        write("a.csv", header + "40,3,0.26,put,40,1")
+    )
+    assert one_row(write, header, "40,0.5,26,put,40,1").model.rate == 0.005
+    assert "'Rate (%)': its unit is %, so 0.5 could mean 0.5% or 50%. It is read as 0.5%" in caplog.text
+
+
+@pytest.mark.parametrize("separator", ",;")
+@pytest.mark.parametrize(
+    "row", ["Call,Aldor,Stock,,,200", "Option,Aldor,call,maturity,6M,-2", "Call,Aldor,Stock,,,"]
+)
+def test_data_is_never_the_header(write, refusal, row, separator):
+    text = f"Positions\nPortfolio,Ticker,Sort,Seen,Ends,Holding\n{row}\nb,Aldor,Call,,2027-06-18,-2"
+    message = refusal(write("book.csv", text.replace(",", separator)))
+    assert "row 2: column 'Portfolio': unknown key" in message and "Aldor" not in message
+
+
+def test_two_digit_years_are_in_the_nearest_century(write, refusal):
+    header, now = "spot,rate,volatility,payoff,strike,exercise_times,valuation_date", dt.date.today().year
+    for year in (now - 45, now, now + 45):
+        for form in ("6/18/{:02}", "18.06.{:02}", "18-Jun-{:02}", "Jun 18 {:02}"):
+            scenario = one_row(write, header, "40,0,0.2,put,40,1," + form.format(year % 100))
+            assert scenario.valuation_date == dt.date(year, 6, 18)
+    assert "ambiguous" in refusal(write("book.csv", f"{header}\n40,0,0.2,put,40,1,6/7/27"))
+
+
+@pytest.mark.parametrize(
+    ("title", "meant"),
+    [
+        *[(title, None) for title in ("accrual_barrier", "strike_date", "rebate", "issue_date", "Frequency")],
+        ("stirke", "strike"),
+        ("ValuationDate", "valuation_date"),
+        ("obs_dates", "observation_dates"),
+        ("level_barrier", "barrier_level"),
+        ("Corelaton", "correlation"),
+        ("Expiration Date", "expiry"),
+    ],
+)
+def test_only_another_spelling_is_offered(write, refusal, title, meant):
+    message = refusal(write("book.csv", f"{title},{HEADER}1,a,40,0.04,0.2,put,40,1,4"))
+    assert f"did you mean {meant!r}" in message if meant else "did you mean" not in message
+
+
+@pytest.mark.parametrize("payoff", ["asian-call", "digital-put", "avg-call", "lookback-put", "cap"])
+def test_another_product_is_never_offered(write, refusal, payoff):
+    message = refusal(write("book.csv", f"{HEADER}a,40,0.04,0.2,{payoff},40,1,4"))
+    assert "use one of" in message and "did you mean" not in message

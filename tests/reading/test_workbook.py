@@ -181,3 +181,114 @@ def test_any_sheet_can_be_read_by_its_titles():
     )
     with pytest.raises(ValueError, match="column 'Bid': unknown title"):
         read_rows(io.StringIO(text), columns, {"iv": "volatility"})
+
+
+def test_a_formula_that_claims_text_and_has_no_value_is_refused(refusal):
+    replace = [(b'r="E2"', b'r="E2" t="str"'), (b"</f><v></v>", b"</f>")]
+    message = refusal(workbook(change=cells(E2="=1/100"), replace=replace))
+    assert "cell E2 has a formula with no saved value" in message and "recalculate" in message
+
+
+@pytest.mark.parametrize(
+    ("value", "style", "years"),
+    [
+        (6, '0"M"', 0.5),
+        (6, r"0\ \m\o", 0.5),
+        (73, 'General" days"', 0.2),
+        (1, '[=1]0" month";0" years"', 1 / 12),
+        (1.5, '0.0" Y"', 1.5),
+    ],
+)
+def test_a_tenor_may_stand_in_the_format(value, style, years):
+    assert load(workbook(change=cells(I2=(value, style))))[0].option.maturity == years
+
+
+@pytest.mark.parametrize(
+    ("value", "style", "rate"),
+    [
+        (3, '0.0" % p.a."', 0.03),
+        (-3, '0.0" %";[Red]-0.0" %"', -0.03),
+        (0.03, '0.0%" p.a."', 0.03),
+        (30, '0" bp"', 0.003),
+        (0.03, '0.00" p.a."', 0.03),
+        (0.03, "# ?/?", 0.03),
+    ],
+)
+def test_a_rates_unit_may_stand_in_the_format(value, style, rate):
+    assert load(workbook(change=cells(C2=(value, style))))[0].model.rate == rate
+
+
+def test_other_words_in_a_format_are_never_passed_over(refusal, caplog):
+    assert "unknown unit 'Monate'" in refusal(workbook(change=cells(I2=(6, '0" Monate"'))))
+    assert "'40 k' is not a number" in refusal(workbook(change=cells(G2=(40, '0"k"'))))
+    for style in ('0.00,"k"', '"$"#,##0.00', '#,##0.00\\ "NZD"', "[$\u20ac-407]0"):
+        assert load(workbook(change=cells(G2=(40, style)))) == [TRADE]
+    assert not caplog.text
+    assert load(workbook(change=cells(G2=(40, '0" ticks"')))) == [TRADE]
+    assert "'ticks' stands only in its format" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("value", "style", "text"),
+    [
+        (7, '"TR-"000000', "TR-000007"),
+        (12345, r"00\-00", "123-45"),
+        ("x7", '"TR-"@', "TR-x7"),
+        (7, "0.00", "7"),
+    ],
+)
+def test_an_id_keeps_what_its_format_adds(value, style, text):
+    (scenario,) = load(workbook(change=cells(A2=(value, style), K1="ID", K2=(value, style))), keep="ID")
+    assert (scenario.name, scenario.kept) == (text, {"ID": text})
+
+
+@pytest.mark.parametrize("day", [45080, "45080", dt.date(2027, 6, 4)])
+def test_day_numbers_count_from_the_workbooks_own_first_day(day, caplog):
+    def change(sheet):
+        sheet.parent.epoch, sheet["I2"].number_format = dt.datetime(1904, 1, 1), "General"
+        sheet["I2"] = day
+
+    assert load(workbook(change=change)) == [TRADE]
+    assert ("counts days from 1904" in caplog.text) != isinstance(day, dt.date)
+
+
+def test_a_broken_link_is_no_remark(refusal, write):
+    assert "row 3: it holds only '#REF!'" in refusal(workbook([HEADER, ROW, ["#REF!"]]))
+    text = "spot,rate,volatility,payoff,strike,exercise_times{}\n40,0,0.2,put,40,1\n{}"
+    assert "row 3: it holds only '#BEZUG!'" in refusal(write("a.csv", text.format("", "#BEZUG!,,")))
+    assert "holds the error '#REF!'" in refusal(write("a.csv", text.format(",#REF!", "")))
+
+
+@pytest.mark.parametrize("titles", [["Deal", "Ticker", "Kind", "K"], ["Nr", "Wert", "Art", "Basis"], []])
+def test_a_table_that_is_not_read_is_named(titles, caplog):
+    def more(sheet):
+        page = sheet.parent.create_sheet("Exotics")
+        for row in (titles, ["b", "Aldor", "call", 100]):
+            page.append(row)
+
+    assert load(workbook(change=more)) == [TRADE]
+    assert "sheet 'Exotics' is not read" in caplog.text
+
+
+def test_strict_open_xml_is_read():
+    usual, strict = b"http://schemas.openxmlformats.org/%s/2006/%s", b"http://purl.oclc.org/ooxml/%s/%s"
+    names = [(b"spreadsheetml", b"main"), (b"officeDocument", b"relationships")]
+    replace = [(usual % name, strict % name) for name in names]
+    replace += [(b"<workbook ", b'<workbook conformance="strict" ')]
+    book = workbook(change=lambda sheet: setattr(sheet.parent, "iso_dates", True), replace=replace)
+    assert load(book) == [TRADE]
+
+
+def test_empty_formatted_rows_count_for_nothing(refusal, monkeypatch):
+    monkeypatch.setattr("jddist.reading.sources.MAX_INPUT_BYTES", 10**6)
+    empty = b"".join(
+        b'<row r="%d" s="1"><c r="A%d" s="1"/><c r="Z%d" s="1"></c></row>' % (n, n, n)
+        for n in range(3, 30_000)
+    )
+    assert load(workbook(replace=[(b"</sheetData>", empty + b"</sheetData>")])) == [TRADE]
+    last = b'<row r="30000"><c r="B30000"><v>1</v></c></row></sheetData>'
+    assert "row 30000" in refusal(workbook(replace=[(b"</sheetData>", empty + last)]))
+
+
+def test_a_cell_that_was_cut_off_is_refused(refusal):
+    assert "cell B2 holds 32,767 characters" in refusal(workbook(change=cells(B2="100|" * 9000)))

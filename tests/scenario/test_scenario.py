@@ -71,7 +71,7 @@ def test_date_spellings(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["03/04/2027", "3.4.2027", "15/03/27", "461", "2027-02-30", "2027-03-15 9:30"]
+    "text", ["03/04/2027", "3.4.2027", "03/04/27", "461", "2027-02-30", "2027-03-15 9:30"]
 )
 def test_doubtful_dates_are_refused(text):
     with pytest.raises(InputError, match="exercise_dates"):

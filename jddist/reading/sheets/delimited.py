@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterator
 
 from jddist.errors import InputError
-from jddist.reading.sheets.sheet import MOST_COLUMNS, ROWS_SEARCHED, IsTitle, Row, Sheet, find_header
+from jddist.reading.sheets.header import find_header
+from jddist.reading.sheets.sheet import MOST_COLUMNS, ROWS_SEARCHED, IsTitle, Row, Sheet
 from jddist.reading.sources import PastLimit
 from jddist.scenario.limits import MAX_INPUT_BYTES
 

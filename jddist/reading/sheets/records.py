@@ -10,18 +10,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jddist.errors import InputError
-from jddist.parsing.dates import day_first, is_dated, settled
+from jddist.parsing.dates import counted_from_1904, day_first, is_dated, settled
 from jddist.parsing.table import REPEATED
 from jddist.parsing.words import folded, is_remark, shown
 from jddist.reading.sheets import units
 from jddist.reading.sheets.decimals import Decimals
-from jddist.reading.sheets.sheet import Column, Kind, Row, Sheet, Typed, Unreadable
+from jddist.reading.sheets.sheet import Column, Kind, Row, Sheet, Typed, Unreadable, as_error
 from jddist.reading.sheets.totals import total_rows
 
 logger = logging.getLogger("jddist")
 
 _DASHES = ("-", "\u2013", "\u2014")
 _MOST_FAULTS = 100
+# Under a title in per cent, 0.5 may well be a rate of 0.5%. In these columns it is a fraction.
+_NEVER_SMALL = re.compile("volatility|correlation")
+_LEVELS = re.compile("strike|barrier|level")
+_LARGEST_LEVEL = 2  # as a fraction
 
 
 @dataclass
@@ -83,6 +87,7 @@ class Records:
         self._columns: dict[int, Column] = {}
         self._units: dict[int, str] = {}
         self._kept: dict[int, str] = {}
+        self._noticed: set[int] = set()
         self.titles: dict[Any, str] = {}
         self.faults: list[tuple[str, str]] = []
         for index, title in enumerate(self._header):
@@ -173,15 +178,23 @@ class Records:
             elif unit == units.PER_CENT:
                 cells = {row[index].replace(",", ".") for _, row in self._rows if index < len(row)}
                 in_per_cent[index] = max(map(abs, units.bare_numbers(cells)), default=0.0)
-        if 0 < (largest := max(in_per_cent.values(), default=0.0)) < 1:
-            title = self._header[max(in_per_cent, key=in_per_cent.__getitem__)]
-            self.faults.append(
-                (
-                    f"column {shown(title)}",
-                    f"its unit is %, so {largest:g} could mean {largest:g}% or {100 * largest:g}%; "
-                    "write % in each cell, or remove the unit",
-                )
-            )
+        for index, largest in in_per_cent.items():
+            name = str(self._columns[index].key).lower()
+            if not 0 < largest < (_LARGEST_LEVEL if _LEVELS.search(name) else 1):
+                continue
+            title = f"column {shown(str(self._header[index]))}"
+            doubt = f"its unit is %, so {largest:g} could mean {largest:g}% or {100 * largest:g}%"
+            if max(in_per_cent.values()) < 1 or _LEVELS.search(name) or _NEVER_SMALL.search(name):
+                self.faults.append((title, f"{doubt}; write % in each cell, or remove the unit"))
+            else:
+                self._once(index, f"{doubt}. It is read as {largest:g}%; for the other, remove the unit")
+
+    def _once(self, index: int, text: str) -> None:
+        """Give a column's first notice."""
+        if index not in self._noticed:
+            self._noticed.add(index)
+            sheet = f", sheet {self._sheet.name!r}" * bool(self._sheet.name)
+            logger.warning("%s%s, column %s: %s", self._label, sheet, shown(str(self._header[index])), text)
 
     def _note_short_rows(self) -> None:
         width = max(self._columns, default=0) + 1
@@ -198,18 +211,28 @@ class Records:
         column, unit = self._columns[index], self._units[index]
         if isinstance(cell, Unreadable):
             raise ValueError(cell.cause)
+        if isinstance(cell, Typed) and cell.unit and column.kind is not Kind.TEXT:
+            if column.kind is Kind.TIME:
+                raise ValueError(
+                    f"its format shows the unknown unit {shown(cell.unit)}; type a tenor such as 6M"
+                )
+            self._once(index, f"{shown(cell.unit)} stands only in its format, and changes no number")
+        if self._sheet.from_1904 and column.kind is Kind.TIME and not unit:
+            plain = str(cell.value if isinstance(cell, Typed) else cell)
+            if (dates := counted_from_1904(plain)) != plain:
+                self._once(index, f"the workbook counts days from 1904, so {shown(plain)} is read as {dates}")
+                cell = dates
         if isinstance(cell, Typed):
             if not isinstance(cell.value, int | float):
                 if unit and isinstance(cell.value, list | tuple):
                     return units.with_unit(str(list(cell.value)), unit)
-                return (
-                    str(cell)
-                    if column.kind is Kind.TEXT and not hasattr(cell.value, "__len__")
-                    else cell.value
-                )
+                if isinstance(cell.value, str) and column.kind is not Kind.TEXT:
+                    return units.with_unit(cell.value, unit) if unit else cell.value
+                is_one = isinstance(cell.value, str) or not hasattr(cell.value, "__len__")
+                return str(cell) if column.kind is Kind.TEXT and is_one else cell.value
             if column.kind is not Kind.TEXT and not unit:
                 return cell.value
-            cell = str(cell)
+            cell = str(cell if column.kind is Kind.TEXT else Typed.of(cell.value))
         elif _is_date(column, cell):
             return cell if self._day_first is None else settled(cell, self._day_first)
         elif column.kind is not Kind.TEXT:
@@ -219,6 +242,8 @@ class Records:
     def _stray(self, cells: list[str]) -> str | None:
         """Say what is wrong if a row is a lone remark, or has a value under no title."""
         if len(filled := list(filter(None, cells))) == 1 and len(self._columns) > 1:
+            if isinstance(lone := as_error(filled[0]), Unreadable):
+                return f"it holds only {shown(str(lone))}: {lone.cause}, or delete the row"
             return f"it holds only {shown(str(filled[0]))}; fill it in, or begin it with # if it is a remark"
         for index, (cell, title) in enumerate(itertools.zip_longest(cells, self._header)):
             # Row numbers in front, as pandas writes them, need no title.

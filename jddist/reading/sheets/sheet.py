@@ -6,11 +6,11 @@ import datetime as dt
 import enum
 import itertools
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from jddist.errors import InputError
+from jddist.parsing.words import shown
 from jddist.reading.sources import PastLimit
 from jddist.scenario.limits import MAX_SCENARIOS, TOO_MANY
 
@@ -24,7 +24,9 @@ IsTitle = Callable[[str], bool]
 SURE_TITLES = 3
 ROWS_SEARCHED = 200
 MOST_COLUMNS = 16_384  # Excel's limit
-_NUMERAL = re.compile(r"[-\d.,]*\d ?%?")
+LONGEST_CELL = 32_767  # characters; Excel's limit
+# Such as #REF!, #NAME? and #N/A, in any language.
+_ERROR = re.compile(r"#(?:[\u00a1\u00bf]?[A-Z\u00c0-\u00dd\u0410-\u042f/0]{3,12}[!?]|N/[ABD]|NV)")
 
 
 class Kind(enum.Enum):
@@ -52,9 +54,13 @@ class Column:
 
 
 class Typed(str):
-    """A cell that is not text: it reads as it is shown, and holds its exact `value`."""
+    """A cell that is not text: it reads as it is shown, and holds its exact `value`.
+
+    `unit` is any word beside the number that only its format shows, and that has no known meaning.
+    """
 
     value: Any
+    unit: str = ""
 
     @classmethod
     def of(cls, value: Any, text: str | None = None) -> Self:
@@ -94,22 +100,25 @@ class Sheet:
         What to call the sheet, if its file has several.
     separator : str
         What parts the cells of a CSV file.
+    from_1904 : bool
+        Whether its workbook counts days from 1904, and not from 1900.
     """
 
     header: Row
     rows: list[Row]
     name: str = ""
     separator: str = ""
+    from_1904: bool = False
 
     @classmethod
-    def of(cls, rows: Iterable[Row], name: str = "", separator: str = "") -> Self:
+    def of(cls, rows: Iterable[Row], name: str = "", separator: str = "", from_1904: bool = False) -> Self:
         """Take the rows from the header on."""
         filled = (row for row in rows if any(row[1]))
         header = next(filled)
         body = list(itertools.islice(_entries(filled, header[1]), MAX_SCENARIOS + _OTHER_ROWS + 1))
         if len(body) > MAX_SCENARIOS + _OTHER_ROWS:
             raise PastLimit(TOO_MANY)
-        return cls(header, body, name, separator)
+        return cls((header[0], list(map(as_error, header[1]))), body, name, separator, from_1904)
 
     def place(self, number: Hashable) -> str:
         """Say where a row stands."""
@@ -122,26 +131,16 @@ _OTHER_ROWS = 2
 
 def _entries(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
     for number, cells in rows:
-        if cells != header and not (cells[0].startswith("#") and not any(cells[1:])):
+        if cells != header and not (_is_remark(cells[0]) and not any(cells[1:])):
             yield number, cells
 
 
-def find_header(
-    rows: Iterable[tuple[int, Sequence[str]]], is_title: IsTitle
-) -> tuple[int, Sequence[str]] | None:
-    """Return the row that holds the titles, if any has one. A number may come with several readings."""
-    best, found, data = 0, None, None
-    for number, cells in rows:
-        if found and best >= SURE_TITLES and number != found[0]:
-            break
-        if (known := sum(map(is_title, filter(None, cells)))) > best:
-            best, found = known, (number, cells)
-        if (
-            data is None
-            and known < SURE_TITLES
-            and sum(bool(_NUMERAL.fullmatch(c)) for c in cells) > SURE_TITLES
-        ):
-            data = number
-    if found and data is not None and data < found[0]:
-        raise InputError(f"row {data} looks like data, but stands above the header; move it below")
-    return found
+def _is_remark(cell: str) -> bool:
+    return cell.startswith("#") and not isinstance(cell, Unreadable) and not _ERROR.fullmatch(cell)
+
+
+def as_error(cell: str) -> str:
+    """Mark text that is a spreadsheet's error, as a CSV file holds it."""
+    if type(cell) is str and _ERROR.fullmatch(cell):
+        return Unreadable.of(cell, f"the cell holds the error {shown(cell)}; correct it")
+    return cell

@@ -16,7 +16,7 @@ _UNITS = {
     rf"(?:bps?|basis points){_YEARLY}": BASIS_POINTS,
     r"d|days?": "D",
     r"w|weeks?": "W",
-    r"months?": "M",
+    r"months?|mths?": "M",
     rf"(?:[-\u2013\u2014]*|1|decimal|fraction|ratio|jumps){_YEARLY}|y|yrs?|years?": "",
     r"text|name|id|date|number|count|no\.?|#|units?|shares|contracts|points|pts|price|per unit|n/a": "",
     r"yyyy-mm-dd|ccy|currency|[$\u20ac\u00a3\u00a5]|usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|sek|nok|dkk|sgd": "",

@@ -12,9 +12,19 @@ from contextlib import closing
 from typing import Any
 
 from jddist.errors import InputError
-from jddist.parsing.numerals import as_percent
 from jddist.parsing.words import shown
-from jddist.reading.sheets.sheet import ROWS_SEARCHED, IsTitle, Sheet, Typed, Unreadable, find_header
+from jddist.reading.sheets.formats import number_cell, text_cell
+from jddist.reading.sheets.header import find_header
+from jddist.reading.sheets.package import UNPACKED, unpacked
+from jddist.reading.sheets.sheet import (
+    LONGEST_CELL,
+    ROWS_SEARCHED,
+    SURE_TITLES,
+    IsTitle,
+    Sheet,
+    Typed,
+    Unreadable,
+)
 from jddist.reading.sources import Room
 
 ZIP_MARK = b"PK\x03\x04"
@@ -23,23 +33,22 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=[\"']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})")
 # Programs that cannot calculate save 0 for every formula, and ask Excel to calculate when it opens the file.
 _UNCALCULATED = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
 
-def read_workbook(data: bytes, is_title: IsTitle, room: Room) -> list[Sheet]:
-    """Return the visible sheets that have a header."""
+def read_workbook(data: bytes, is_title: IsTitle, room: Room) -> tuple[list[Sheet], list[str]]:
+    """Return the visible sheets that have a header, and the names of those that hold a table without one."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+        plain = unpacked(data, room)
+        with zipfile.ZipFile(plain) as archive, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that it drops
-            _check(archive, len(data), room)
             with (
-                closing(_opened(data, saved=True)) as values,
-                closing(_opened(data, saved=False)) as formulas,
+                closing(_opened(plain, saved=True)) as values,
+                closing(_opened(plain, saved=False)) as formulas,
             ):
                 doubt_zeros = bool(_UNCALCULATED.search(archive.read("xl/workbook.xml")))
                 visible = [page for page in values.worksheets if page.sheet_state == "visible"]
-                cells, sheets = Room(), []
+                cells, sheets, headless = Room(), [], []
                 for page in visible:
                     part = archive.read(page._worksheet_path)
                     written = formulas[page.title] if _FORMULA.search(part) else None
@@ -47,8 +56,11 @@ def read_workbook(data: bytes, is_title: IsTitle, room: Room) -> list[Sheet]:
                     first = list(itertools.islice(rows, ROWS_SEARCHED))
                     if header := find_header(first, is_title):
                         below = itertools.chain((row for row in first if row[0] >= header[0]), rows)
-                        sheets.append(Sheet.of(below, page.title if len(visible) > 1 else ""))
-                return sheets
+                        name = page.title if len(visible) > 1 else ""
+                        sheets.append(Sheet.of(below, name, from_1904=values.epoch.year == 1904))
+                    elif any(sum(map(bool, row)) >= SURE_TITLES for _, row in first):
+                        headless.append(page.title)
+                return sheets, headless
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part raises
@@ -58,16 +70,7 @@ def read_workbook(data: bytes, is_title: IsTitle, room: Room) -> list[Sheet]:
         ) from None
 
 
-def _check(archive: zipfile.ZipFile, packed: int, room: Room) -> None:
-    """Refuse what is no workbook, or too large. No part unpacks to more than its stated size."""
-    if "xl/workbook.xml" not in archive.namelist():
-        raise InputError(
-            "the file is a zip archive, but no .xlsx workbook; save it as .xlsx or CSV, or unpack it"
-        )
-    room.take(max(0, sum(part.file_size for part in archive.infolist()) - packed), "unpacked, the workbook")
-
-
-def _opened(data: bytes, saved: bool) -> Any:
+def _opened(data: io.BytesIO, saved: bool) -> Any:
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -75,7 +78,7 @@ def _opened(data: bytes, saved: bool) -> Any:
             "a workbook needs openpyxl, which is jddist's 'excel' extra; run 'pip install openpyxl', or save "
             "the sheet as CSV"
         ) from None
-    return load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False)
+    return load_workbook(io.BytesIO(data.getvalue()), read_only=True, data_only=saved, keep_links=False)
 
 
 def _rows(page: Any, formulas: Any, doubt_zeros: bool, room: Room) -> Iterator[tuple[int, list[str]]]:
@@ -89,10 +92,11 @@ def _rows(page: Any, formulas: Any, doubt_zeros: bool, room: Room) -> Iterator[t
             if formula.data_type == "f" and _is_unsaved(row[index], doubt_zeros):
                 cells[index] = Unreadable.of(
                     str(getattr(formula.value, "text", formula.value)),
-                    f"cell {formula.coordinate} has a formula with no saved value; open the workbook in a "
-                    "spreadsheet program and save it, or type the value",
+                    f"cell {formula.coordinate} has a formula with no saved value; open the workbook, "
+                    "recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it, or "
+                    "type the value",
                 )
-        room.take(len(cells) + sum(map(len, cells)), "unpacked, the workbook")
+        room.take(len(cells) + sum(map(len, cells)), UNPACKED)
         if any(cells):
             yield number, cells
 
@@ -107,17 +111,17 @@ def _cell(cell: Any) -> str:
     if cell.data_type == "e":
         return Unreadable.of(value, f"cell {cell.coordinate} holds the error {shown(value)}; correct it")
     if isinstance(value, str):
-        return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), value).strip()
+        text = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), value).strip()
+        if len(value) == LONGEST_CELL:
+            return Unreadable.of(
+                text,
+                f"cell {cell.coordinate} holds {LONGEST_CELL:,} characters, where a workbook cuts text off; "
+                "shorten it, or use a CSV file",
+            )
+        return text_cell(text, cell.number_format or "")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return Typed.of(value)
-    style = cell.number_format or ""
-    if "%" in _LITERALS.sub("", style):
-        return Typed.of(as_percent(value))
-    if re.search(r'"\s*%\s*"|\\%', style):  # a sign that is only shown: 20 looks like 20%
-        return Typed.of(f"{value}%")
-    if re.fullmatch("0{2,}", style) and value == int(value):
-        return Typed.of(value, f"{int(value):0{len(style)}d}")
-    return Typed.of(value)
+    return number_cell(value, cell.number_format or "")
 
 
 def _filled_down(
@@ -133,7 +137,7 @@ def _filled_down(
     for number, cells in rows:
         running = {index: merged for index, merged in running.items() if number <= merged[0]}
         for index, (_, cell) in running.items():
-            room.take(max(0, index - len(cells)) + len(cell) + 1, "unpacked, the workbook")
+            room.take(max(0, index - len(cells)) + len(cell) + 1, UNPACKED)
             cells += [""] * (index + 1 - len(cells))
             cells[index] = cell
         running |= {n: (last, cells[n]) for n, last in starts.get(number, {}).items() if n < len(cells)}

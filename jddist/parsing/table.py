@@ -214,6 +214,10 @@ class Table(BaseModel):
         return f"unknown key; {suggestion(key, cls.model_fields)}"
 
     def _given(self) -> dict[str, Any]:
+        """Return the arguments that a changed copy starts from."""
+        return self._written()
+
+    def _written(self) -> dict[str, Any]:
         """Return the fields, as arguments that build this table again."""
         values = {key: value for key, value in self.__dict__.items() if value is not None}
         for key in self._unwritten:
@@ -287,7 +291,7 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, float | int | str):
         return value
     if isinstance(value, Table):
-        return {key: jsonable(item) for key, item in value._given().items()}
+        return {key: jsonable(item) for key, item in value._written().items()}
     if isinstance(value, tuple):
         return [jsonable(item) for item in value]
     if isinstance(value, Mapping):

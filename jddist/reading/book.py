@@ -38,17 +38,18 @@ logger = logging.getLogger("jddist")
 
 _KINDS = {
     Kind.TEXT: "name names underlyings asset law clock payoff style kind call "
-    "method terms regression day_count",
+    "method terms regression day_count every calendar roll holidays",
     Kind.AMOUNT: "spot strike weights level barrier initial notional amount quantity quote",
     Kind.COUNT: "periods substeps seed paths points training_paths training_points outer_paths inner_paths",
     Kind.TIME: "maturity expiry time times date dates valuation_date exercise_times exercise_dates "
-    "observation_times observation_dates payment_times payment_dates",
+    "observation_times observation_dates payment_times payment_dates start_date closed_days",
 }
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
 _PER_ASSET_AMOUNTS = ("spot", "level", "initial")
 # What a sheet has in the cells that do not apply to a row.
 _FILLER = re.compile(r"(?i)none|no|n/?a|false|0[.0]* ?%?")
 _ONE_BY_DEFAULT = ("rights", "first_call", "call_every")
+_SCHEDULE_KEYS = ("start_date", "every", "calendar", "payment_lag", "payment_dates")
 _LISTED_TABLES = ("jumps", "discrete_dividends")
 _OPTION_BARRIER = ("option", "barrier")
 # Messages call a field by the title that its column would have.
@@ -162,8 +163,10 @@ def _contract(values: Mapping[Key, Any], titles: Mapping[Key, str]) -> str:
         return "option"
     tables = {key[0] for key, value in values.items() if not _is_filler(value)}
     only_notes = ("option", "payoff") not in titles and any(key[0] == "note" for key in titles)
-    knocks_in = (EITHER, "barrier") in values and "option" not in tables
-    return "note" if "note" in tables or only_notes or knocks_in else "option"
+    like_a_note = "option" not in tables and any(
+        (EITHER, key) in values for key in ("barrier", "payment_dates")
+    )
+    return "note" if "note" in tables or only_notes or like_a_note else "option"
 
 
 def _is_filler(value: Any) -> bool:
@@ -180,6 +183,8 @@ def _draft(
     faults = [(dotted(resolved(key, contract)), text) for key, text in record.faults]
     values: dict[Key, Any] = {}
     for key, value in record.values.items():
+        if key[-1] in _SCHEDULE_KEYS and _is_filler(value):
+            continue
         if not is_foreign(key, contract):
             if (own := resolved(key, contract)) in values:
                 faults.append((dotted(own), "two columns give this; fill in one of them"))

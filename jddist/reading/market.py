@@ -14,14 +14,14 @@ from jddist.parsing.table import Fault, Faults, Table, folded_keys, under
 from jddist.reading.documents import reader_for, without_others
 from jddist.reading.rows import content_of
 from jddist.reading.sources import Room, Source
-from jddist.scenario.arranging import CALENDAR, contract_of, opened, with_calendar
+from jddist.scenario.arranging import DATE_SETTINGS, contract_of, opened, with_date_settings
 from jddist.scenario.book import refusal
 from jddist.scenario.changing import displaced
 from jddist.scenario.market.model import Model
 from jddist.scenario.times import Calendar
 from jddist.scenario.values import to_names
 
-_SHAPE = "a market is a TOML or JSON file with one [model], and perhaps a valuation_date"
+_SHAPE = "a market is a TOML or JSON file with one [model], and perhaps a valuation_date and [holidays]"
 _BETWEEN_NAMES = r"[\s|;,/+&]+"
 
 
@@ -35,7 +35,7 @@ class Market:
 
     def under(self, document: Mapping[str, Any]) -> dict[str, Any]:
         """Return a trade's tables with its part of the market filled in, beneath the values of its own."""
-        document = with_calendar(dict(document))
+        document = with_date_settings(dict(document))
         try:
             part = self._part(document.get("underlyings"))
         except ValueError as error:
@@ -129,16 +129,18 @@ def checked_market(document: Any) -> Market:
     tables = folded_keys(document)
     tables.pop("name", None)
     faults: list[Fault] = [
-        (key, f"{_SHAPE}; move this to the trades") for key in tables if key not in ("model", *CALENDAR)
+        (key, f"{_SHAPE}; move this to the trades") for key in tables if key not in ("model", *DATE_SETTINGS)
     ]
     if tables.get("model") is None:
         raise Faults([*faults, ("model", f"missing; {_SHAPE}")])
-    tables = with_calendar({key: tables.get(key) for key in ("model", *CALENDAR)} | {"option": {}})
+    tables = with_date_settings({key: tables.get(key) for key in ("model", *DATE_SETTINGS)} | {"option": {}})
     calendar = tables["option"]
     try:
         model = Model._of(tables["model"])
         if "valuation_date" in calendar:
-            dated = model._check_dates(Calendar(*(calendar[key] for key in CALENDAR if key in calendar)))
+            dated = model._check_dates(
+                Calendar(calendar["valuation_date"], calendar.get("day_count", "ACT/365F"))
+            )
             faults += [(f"model.{key}", text) for key, text in dated]
     except ValueError as error:
         faults += under("model", error)

@@ -13,7 +13,7 @@ from jddist.parsing.fields import SharedList
 from jddist.parsing.table import REPEATED, Fault, Faults, folded_keys, jsonable, under
 from jddist.parsing.words import plain, shown
 from jddist.reading.market import Market
-from jddist.scenario.arranging import contract_of, stated_assets, with_assets, with_calendar
+from jddist.scenario.arranging import contract_of, stated_assets, with_assets, with_date_settings
 from jddist.scenario.changing import changed, for_contract
 from jddist.scenario.keys import TABLES, Key, dotted, is_foreign, resolved, to_changes
 from jddist.scenario.limits import MAX_NAME
@@ -77,7 +77,7 @@ class Sweep:
     def scenarios(self, most_faults: int) -> list[Scenario]:
         """Build the scenarios, with the last swept key changing fastest, and note the faults."""
         try:
-            document = with_assets(with_calendar(self.document), self._assets())
+            document = with_assets(with_date_settings(self.document), self._assets())
             if not self.axes:
                 return [self._build(document, self.overrides)]
             return self._named(list(self._combinations(_shared(document), most_faults)))

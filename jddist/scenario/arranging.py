@@ -12,6 +12,7 @@ from jddist.parsing.numerals import is_percent, to_number
 from jddist.parsing.table import Faults, Table, folded_keys, under
 from jddist.parsing.words import one_of
 from jddist.scenario.assets import lists
+from jddist.scenario.calendars import to_holidays
 from jddist.scenario.market.model import Model
 from jddist.scenario.terms.base import Terms
 from jddist.scenario.terms.note import Note
@@ -20,7 +21,7 @@ from jddist.scenario.times import DAYS_A_YEAR
 from jddist.scenario.values import to_names
 
 CONTRACTS: dict[str, type[Terms]] = {"option": Option, "note": Note}
-CALENDAR = {"valuation_date": to_date, "day_count": one_of(*DAYS_A_YEAR)}
+DATE_SETTINGS = {"valuation_date": to_date, "day_count": one_of(*DAYS_A_YEAR), "holidays": to_holidays}
 NO_MARKET = "their spots are not given; pass the market with --market (market= in Python), or add the model"
 _LISTED = ("weights", "initial", "level", "barrier")
 
@@ -36,12 +37,12 @@ def contract_of(document: Mapping[str, Any]) -> str:
 
 
 def arranged(document: dict[str, Any]) -> dict[str, Any]:
-    """Return the tables with the contract under its own key, holding the calendar, and the assets counted."""
+    """Return the tables with the contract under its key, holding the date settings, and assets counted."""
     if isinstance(document.get("option"), Note) and document.get("note") is None:
         document["note"] = document.pop("option")
     if document.get("underlyings") is not None and _lacks_spot(document.get("model")):
         raise Faults([("underlyings", NO_MARKET)])
-    document = with_calendar(document)
+    document = with_date_settings(document)
     terms = document.get(contract_of(document))
     if is_percent(document.get("quote")) or is_percent(document.get("quote_tolerance")):
         document = _with_quote_in_money(document)
@@ -70,23 +71,23 @@ def _with_quote_in_money(document: dict[str, Any]) -> dict[str, Any]:
     return document
 
 
-def with_calendar(document: dict[str, Any]) -> dict[str, Any]:
-    """Move a valuation date and a day count from the top, or from the model's table, into the contract."""
+def with_date_settings(document: dict[str, Any]) -> dict[str, Any]:
+    """Move a valuation date, a day count and holidays from the top, or from the model, into the contract."""
     document, model = dict(document), document.get("model")
-    given = [(key, document.pop(key)) for key in CALENDAR if key in document]
+    given = [(key, document.pop(key)) for key in DATE_SETTINGS if key in document]
     if isinstance(model, Mapping) and not model.keys() <= _MODEL_KEYS:
         with suppress(ValueError):  # reported when the model is built
             document["model"] = model = folded_keys(model)
-            given += [(key, model.pop(key)) for key in CALENDAR if key in model]
+            given += [(key, model.pop(key)) for key in DATE_SETTINGS if key in model]
     contract = contract_of(document)
     original = document.get(contract)
     for key, value in given:
         if value is None or not isinstance(terms := document.get(contract), Mapping | Terms):
             continue
         try:
-            table, value = opened(terms), CALENDAR[key](value)
+            table, value = opened(terms), DATE_SETTINGS[key](value)
             stated = not isinstance(original, Terms) or key in original.model_fields_set
-            if stated and table.get(key) is not None and (own := CALENDAR[key](table[key])) != value:
+            if stated and table.get(key) is not None and (own := DATE_SETTINGS[key](table[key])) != value:
                 raise ValueError(f"is {value} here and {own} in the {contract}; keep one")
         except ValueError as error:
             raise Faults(under(key, error)) from None

@@ -9,7 +9,7 @@ from jddist.errors import InputError
 from jddist.parsing.numerals import inline, to_items
 from jddist.parsing.table import Faults, Table
 from jddist.parsing.words import folded
-from jddist.scenario.arranging import contract_of, opened, with_calendar
+from jddist.scenario.arranging import contract_of, opened, with_date_settings
 from jddist.scenario.keys import Key, dotted, is_foreign, resolved
 from jddist.scenario.limits import MAX_DIVIDENDS
 from jddist.scenario.market.curves import Curve
@@ -17,16 +17,30 @@ from jddist.scenario.market.local import LocalVolatility
 
 # Within one table, each line holds the forms in which one thing can be given.
 _FORMS = (
-    (("maturity", "expiry", "periods"), ("exercise_times",), ("exercise_dates",)),
-    (("maturity", "expiry", "periods"), ("observation_times",), ("observation_dates",)),
+    (("maturity", "expiry", "periods", "every"), ("exercise_times",), ("exercise_dates",)),
+    (("maturity", "expiry", "periods", "every"), ("observation_times",), ("observation_dates",)),
     (("maturity",), ("expiry",)),
-    (("payment_times",), ("payment_dates",)),
+    (("payment_times",), ("payment_dates",), ("payment_lag",)),
+    (("periods",), ("every",)),
     (("volatility",), ("heston",)),
     (("times",), ("dates",)),
     (("values",), ("discounts",), ("prices", "local")),
     (("time",), ("date",)),
     (("amount",), ("fraction",)),
     (("option",), ("note",)),
+)
+# A stored trade lists its calendar's holidays between its own dates, so they do not hold for others.
+_WITHIN_CLOSED_DAYS = frozenset(
+    (
+        "calendar",
+        "holidays",
+        "start_date",
+        "maturity",
+        "expiry",
+        "payment_lag",
+        "observation_dates",
+        "exercise_dates",
+    )
 )
 
 
@@ -37,7 +51,9 @@ def displaced(given: Mapping[Any, Any]) -> Iterator[str]:
         if not all(map(names.isdisjoint, forms)):
             yield from (name for form in forms if names.isdisjoint(form) for name in form)
     if "periods" not in names and folded(str(given.get("style"))) in ("american", "european"):
-        yield "periods"
+        yield from ("periods", "every")[: 2 - ("every" in names)]
+    if "closed_days" not in names and not _WITHIN_CLOSED_DAYS.isdisjoint(given):
+        yield "closed_days"
 
 
 def for_contract(changes: Mapping[Key, Any], document: Mapping[str, Any]) -> dict[Key, Any]:
@@ -60,7 +76,7 @@ def foreign_term(contract: str) -> str:
 
 def changed(document: Any, changes: Mapping[Key, Any]) -> dict[str, Any]:
     """Return a scenario's tables with values put in. What is not changed is shared, not copied."""
-    document = with_calendar(opened(document))
+    document = with_date_settings(opened(document))
     return put(document, for_contract(changes, document))
 
 

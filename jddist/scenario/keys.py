@@ -53,7 +53,7 @@ LISTS = {
     *LocalVolatility.model_fields,
     *Option._schedule,
     *Note._schedule,
-    *("payment_times", "payment_dates", "coupon_per_period", "coupon_barrier", "call_level"),
+    *("payment_times", "payment_dates", "coupon_per_period", "coupon_barrier", "call_level", "closed_days"),
 }
 """The fields that may hold a list: with an entry for each asset, knot or date."""
 

@@ -21,7 +21,7 @@ from jddist.scenario.limits import MAX_PRICE
 from jddist.scenario.market.equation import Equation
 from jddist.scenario.market.model import Model
 from jddist.scenario.settings import AndersenBroadie, LongstaffSchwartz, OneStep, Run, TrueMartingale
-from jddist.scenario.terms.base import FAR_OFF
+from jddist.scenario.terms.base import FAR_OFF, Terms
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
 from jddist.scenario.values import price, to_name, to_names
@@ -69,12 +69,14 @@ class Scenario(Table):
         Text that is no input, by title. It goes into every output.
     valuation_date, day_count : optional
         Today's date and how dates become years, unless the contract gives them.
+    holidays : mapping of str to sequence of datetime.date, optional
+        Dates to add to a calendar, or those of a new one.
     """
 
     _place = "the top of the file"
     _leading = ("model", "option")
     _unwritten = ("quantity", "kept")
-    _keywords = ("valuation_date", "day_count")
+    _keywords = ("valuation_date", "day_count", "holidays")
     _swept: tuple[tuple[str, Any], ...] = PrivateAttr(default=())
 
     name: Annotated[str, field(to_name)] = "scenario"
@@ -147,9 +149,10 @@ class Scenario(Table):
                 # A date that was given under a key for years is found under the key for dates.
                 twins = getattr(node, "_dated", {})
                 twin = twins.get(step) or next((years for years in twins if twins[years] == step), step)
-                node = (
-                    value if (value := getattr(node, step, None)) is not None else getattr(node, twin, None)
-                )
+                # A rule is found as it was given, and not as the dates that came out.
+                stated = node._stated.given if isinstance(node, Terms) else {}
+                value, other = (stated.get(name, getattr(node, name, None)) for name in (step, twin))
+                node = other if value is None else value
             elif isinstance(node, tuple):
                 node = node[step] if step < len(node) else None
         return node
@@ -180,13 +183,14 @@ class Scenario(Table):
         payments, counts `first_call` among them, and has its fixings.
         """
         terms = self._terms
-        model = self.model._in_years(terms._calendar)
+        model = self.model._in_years(terms._day_counter)
         return self._with(model=model, **{terms._key: terms._in_years(model.spot)})
 
     def _notices(self) -> list[str]:
         """List what the user should know about how the input was read."""
         model, terms = self.model, self._terms
-        notices = [*model._notices(terms._calendar), *terms._notices(model.spot, model.assets)]
+        notices = [*model._notices(terms._day_counter), *terms._notices(model.spot, model.assets)]
+        notices += terms._stated.notices
         if self.note and self.quote and not 1 / FAR_OFF < self.quote / self.note.notional < FAR_OFF:
             notices.append(
                 f"the quote of {plain(self.quote)} is read as the price of one note of "

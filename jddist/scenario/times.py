@@ -1,4 +1,4 @@
-"""Times in years from today, and the calendar that turns dates into them."""
+"""Times in years from today, and the day counter that turns dates into them."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from jddist.errors import InputError
-from jddist.parsing.dates import tenor, to_date_list
+from jddist.parsing.dates import tenor
 from jddist.parsing.fields import Number, Parser, each
 from jddist.parsing.numerals import to_items
 from jddist.parsing.table import Fault
 from jddist.parsing.words import plain, shown
 from jddist.scenario.limits import MAX_YEARS, MIN_YEARS
+from jddist.scenario.schedule import Schedule, dates_or_rule
 
 DAYS_A_YEAR = {"ACT/365F": 365, "ACT/360": 360}
 # 0.3 and 0.1 + 0.2 are one moment.
@@ -25,7 +26,7 @@ _DOUBTFUL_YEARS = 60
 
 
 @dataclass(frozen=True)
-class Calendar:
+class DayCounter:
     """Today's date, if the scenario has one, and how dates become years."""
 
     today: dt.date | None = None
@@ -36,6 +37,9 @@ class Calendar:
         if self.today is None:
             raise InputError(NO_VALUATION_DATE)
         return (date - self.today).days / DAYS_A_YEAR[self.day_count]
+
+
+Calendar = DayCounter
 
 
 def years(low: float) -> Parser:
@@ -66,8 +70,9 @@ def time_list(low: float, most: int, what: str) -> Parser:
 
 
 def date_list(most: int, what: str) -> Parser:
-    """Make a parser of up to `most` dates as they stand; `what` names one of them."""
-    return lambda value: to_date_list(value, most, f"{what}s")
+    """Make a parser of up to `most` dates as they stand, or of a rule that gives them; `what` names one."""
+    read = dates_or_rule(most, what)
+    return lambda value: dates.dates(most=most) if isinstance(dates := read(value), Schedule) else dates
 
 
 def moment(when: float | dt.date) -> str:

@@ -1,17 +1,22 @@
-"""What options and notes share: a last date, and the calendar that their dates are read by."""
+"""What options and notes share: a last date, the keys of a schedule, and how dates become years."""
 
 from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import PrivateAttr
 
 from jddist.parsing.dates import to_date
 from jddist.parsing.fields import field
-from jddist.parsing.table import Fault, Table
+from jddist.parsing.table import Fault, Faults, Table
 from jddist.parsing.words import one_of
+from jddist.scenario.calendars import Holidays, to_calendars, to_closed_days, to_holidays, to_roll
 from jddist.scenario.limits import MAX_YEARS
-from jddist.scenario.times import DAYS_A_YEAR, Calendar, to_maturity
+from jddist.scenario.schedule import to_frequency, to_lag, to_start
+from jddist.scenario.terms import dating
+from jddist.scenario.times import DAYS_A_YEAR, DayCounter, to_maturity
 from jddist.scenario.values import PerAsset
 
 # Figures that should be alike, and differ by this factor, are more likely in other units.
@@ -20,6 +25,13 @@ FAR_OFF = 5
 Maturity = Annotated[float | None, field(to_maturity)]
 Date = Annotated[dt.date | None, field(to_date)]
 DayCount = Annotated[str, field(one_of(*DAYS_A_YEAR))]
+StartDate = Annotated[dt.date | None, field(to_start)]
+Every = Annotated[str | None, field(to_frequency)]
+Calendars = Annotated[tuple[str, ...] | None, field(to_calendars)]
+Roll = Annotated[str | None, field(to_roll)]
+Lag = Annotated[int | None, field(to_lag)]
+OwnHolidays = Annotated[Holidays | None, field(to_holidays)]
+ClosedDays = Annotated[tuple[dt.date, ...] | None, field(to_closed_days)]
 
 
 def spread(value: PerAsset, count: int) -> tuple[float, ...]:
@@ -34,6 +46,7 @@ class Terms(Table):
     """The scenario's field that holds this kind."""
     _schedule: ClassVar[tuple[str, str]]
     """The fields that list the contract's times, and its dates."""
+    _stated: dating.Stated = PrivateAttr(default=dating.UNSTATED)
 
     if TYPE_CHECKING:
         maturity: float | None = None
@@ -43,8 +56,35 @@ class Terms(Table):
         day_count: str = "ACT/365F"
 
     @property
-    def _calendar(self) -> Calendar:
-        return Calendar(self.valuation_date, self.day_count)
+    def _day_counter(self) -> DayCounter:
+        return DayCounter(self.valuation_date, self.day_count)
+
+    @property
+    def _calendar(self) -> DayCounter:
+        return self._day_counter
+
+    def _given(self) -> dict[str, Any]:
+        """Return the fields with the rules that gave the dates, for a changed copy to work out again."""
+        stated = self._stated
+        if any(self.__dict__.get(key) is not value for key, value in stated.settled.items()):
+            return self._written()
+        return {key: value for key, value in {**self._written(), **stated.given}.items() if value is not None}
+
+    def _settle_dates(self) -> Iterator[Fault]:
+        """Put the dates that come out in place of the rules and the plain keys that give them."""
+        fields = self.__dict__
+        if not dating.is_needed(fields, self._schedule[1]):
+            return
+        try:
+            self._stated = dating.settled(self)
+            fields.update(self._stated.settled)
+        except (Faults, AttributeError) as error:
+            # The checks that follow would only mislead, and stop at a field that cannot be read.
+            fields.update(dict.fromkeys(("maturity", "periods", "expiry", "payment_dates", *self._schedule)))
+            del fields[self._schedule[1] if fields.get("style", "bermudan") == "bermudan" else "expiry"]
+            if not isinstance(error, Faults):
+                raise
+            yield from error.faults
 
     def _last_date(self) -> tuple[str, dt.date] | None:
         """Return the field that gives the contract's end as a date, with that date."""
@@ -55,14 +95,14 @@ class Terms(Table):
     def _last_time(self) -> float:
         """Return the years to the contract's end; 0 while its dates have no valuation date."""
         if last := self._last_date():
-            return self._calendar.years(last[1]) if self.valuation_date else 0.0
+            return self._day_counter.years(last[1]) if self.valuation_date else 0.0
         times: Sequence[float] | None = getattr(self, self._schedule[0])
         return times[-1] if times else self.maturity or 0.0
 
     def _equal_periods(self) -> tuple[float, ...]:
         """Return the ends of the equal periods up to the maturity or the expiry."""
         end, count = (
-            self._calendar.years(self.expiry) if self.expiry else self.maturity or 0.0,
+            self._day_counter.years(self.expiry) if self.expiry else self.maturity or 0.0,
             self.periods or 1,
         )
         return (*(j * end / count for j in range(1, count)), end)

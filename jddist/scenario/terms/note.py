@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -12,10 +13,23 @@ from jddist.parsing.table import Fault
 from jddist.parsing.words import one_of
 from jddist.scenario.limits import MAX_DATES, MAX_PRICE, MAX_STATES, MAX_YEARS
 from jddist.scenario.market.model import SPOT
+from jddist.scenario.schedule import dates_or_rule
 from jddist.scenario.terms import note_rules
 from jddist.scenario.terms.barrier import watching
-from jddist.scenario.terms.base import Date, DayCount, Maturity, Terms
-from jddist.scenario.times import SAME_TIME, date_list, time_list
+from jddist.scenario.terms.base import (
+    Calendars,
+    ClosedDays,
+    Date,
+    DayCount,
+    Every,
+    Lag,
+    Maturity,
+    OwnHolidays,
+    Roll,
+    StartDate,
+    Terms,
+)
+from jddist.scenario.times import SAME_TIME, time_list
 from jddist.scenario.values import PerAsset, per_asset, price
 
 PerDate = float | tuple[float, ...]
@@ -28,7 +42,7 @@ _TRIGGER = Number(0, MAX_PRICE, doubt=20, sure=200, note=_OF_INITIAL)
 _COUPON = Number(0, 10, doubt=1, note=" (a fraction of the notional)")
 _SPREAD = Number(-10, 10, doubt=1)
 _to_times = time_list(-MAX_YEARS, MAX_DATES, "observation")
-_to_dates = date_list(MAX_DATES, "observation")
+_to_dates = dates_or_rule(MAX_DATES, "observation")
 
 
 def _per_date(parser: Parser) -> Parser:
@@ -70,7 +84,7 @@ class Note(Terms):
     call : {"none", "auto", "issuer"}
         Never, when worst is at least `call_level`, or when it suits the issuer.
     call_level : float or sequence of float
-        Per date.
+        Per date, or one for each date with a call.
     first_call, call_every : int
         The first observation with a call, counted from 1, and the observations from one call to the next.
     barrier : float, optional
@@ -84,11 +98,26 @@ class Note(Terms):
     credit_spread : float
         Added to the rate for discounting, and not for the drift.
     expiry, observation_dates, payment_dates : optional
-        Calendar dates in place of `maturity`, `observation_times` and `payment_times`.
+        Calendar dates in place of `maturity`, `observation_times` and `payment_times`. A list may be a rule:
+        a mapping of ``start``, ``end``, ``every``, ``calendar``, ``roll`` and ``lag``.
     valuation_date : datetime.date, optional
         Today's date, which any other date needs. It may be given to the scenario instead.
     day_count : {"ACT/365F", "ACT/360"}
         How dates become years.
+    start_date : datetime.date, optional
+        The day on which the trade began or begins. `every`, `periods` and a tenor are counted from it.
+    every : str, optional
+        The step from one date to the next, such as ``"3M"``, in place of `periods`.
+    calendar : str or sequence of str, optional
+        Exchanges' codes. A business day is one on which all are open; by default, any weekday.
+    roll : {"following", "modified-following", "preceding", "none"}, optional
+        What becomes of a date that is no business day. By default the following one takes its place.
+    payment_lag : int, optional
+        The business days from each date to its payment.
+    holidays : mapping of str to sequence of datetime.date, optional
+        Dates to add to a calendar, or those of a new one.
+    closed_days : sequence of datetime.date, optional
+        The calendar's holidays during the trade. It is filled in, so that a stored trade never changes.
     """
 
     _place = "[note]"
@@ -133,6 +162,13 @@ class Note(Terms):
     payment_dates: Annotated[tuple[dt.date, ...] | None, field(_to_dates)] = None
     valuation_date: Date = None
     day_count: DayCount = "ACT/365F"
+    start_date: StartDate = None
+    every: Every = None
+    calendar: Calendars = None
+    roll: Roll = None
+    payment_lag: Lag = None
+    holidays: OwnHolidays = None
+    closed_days: ClosedDays = None
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -153,17 +189,28 @@ class Note(Terms):
 
     def _observations(self) -> tuple[float, ...]:
         """Return the times of all observations, past ones included."""
-        dated = tuple(map(self._calendar.years, self.observation_dates or ()))
+        dated = tuple(map(self._day_counter.years, self.observation_dates or ()))
         return self.observation_times or dated or self._equal_periods()
 
     def _payments(self) -> tuple[float, ...]:
         """Return the times at which those observations pay."""
-        dated = tuple(map(self._calendar.years, self.payment_dates or ()))
+        dated = tuple(map(self._day_counter.years, self.payment_dates or ()))
         return self.payment_times or dated or self._observations()
+
+    def _calls(self) -> range:
+        """Return the observations with a call, counted from 0."""
+        return range(self.first_call - 1, (self._count - 1) * (self.call != "none"), self.call_every)
+
+    def _call_levels(self) -> PerDate:
+        """Return one call level, or one for each observation. Those without a call repeat a neighbour's."""
+        levels, calls = self.call_level, self._calls()
+        if not isinstance(levels, tuple) or len(levels) == self._count:
+            return levels
+        return tuple(levels[max(bisect_right(calls, number) - 1, 0)] for number in range(self._count))
 
     @classmethod
     def _checks(cls) -> Iterable[Callable[[Any], Iterator[Fault]]]:
-        return (cls._check_span, *note_rules.CHECKS)
+        return (cls._settle_dates, cls._check_span, *note_rules.CHECKS)
 
     def _features(self) -> list[str]:
         return ["a note"]
@@ -187,7 +234,7 @@ class Note(Terms):
             payment_times=tuple(map(max, times, self._payments()[past:])),
             coupon_per_period=to_come(self.coupon_per_period),
             coupon_barrier=to_come(self.coupon_barrier),
-            call_level=to_come(self.call_level),
+            call_level=to_come(self._call_levels()),
             call=self.call if callable_still else "none",
             first_call=first if callable_still else 1,
             **dict.fromkeys(("maturity", "periods", "valuation_date", *self._dated.values())),

@@ -29,6 +29,7 @@ _PAYMENT_ROUNDING = 1e-4
 
 def _check_schedule(note: Note) -> Iterator[Fault]:
     remedy = "give maturity and periods, or observation_times, or observation_dates"
+    remedy += ", or start_date, expiry and every"
     yield from note._check_form(remedy, "no observations")
     if note._has("payment_times") and note._has("payment_dates"):
         yield "payment_dates", "payment_times is given too; keep one of the two"
@@ -39,7 +40,11 @@ def _check_schedule(note: Note) -> Iterator[Fault]:
 def _check_lengths(note: Note) -> Iterator[Fault]:
     for key in _PER_DATE:
         if isinstance(value := note.__dict__.get(key), tuple) and note._count not in (0, len(value)):
+            calls = len(note._calls()) if key == "call_level" else 0
+            if len(value) == calls:
+                continue
             remedy = "one for each" if key.startswith("payment") else "one number, or one for each"
+            remedy += f", or one for each of the {calls} with a call" * bool(calls)
             yield key, f"has length {len(value)}, but there are {note._count} observations; give {remedy}"
 
 

@@ -8,18 +8,34 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
-from jddist.parsing.dates import to_date_list
 from jddist.parsing.fields import Number, field, whole
 from jddist.parsing.table import Fault
 from jddist.parsing.words import counted, one_of, plain
-from jddist.scenario.limits import MAX_DATES, MAX_PRICE, MAX_RIGHTS
+from jddist.scenario.limits import MAX_DATES, MAX_PRICE, MAX_RIGHTS, MAX_YEARS
+from jddist.scenario.schedule import dates_or_rule
 from jddist.scenario.terms.barrier import Barrier, too_many_watches
-from jddist.scenario.terms.base import FAR_OFF, Date, DayCount, Maturity, Terms, spread
+from jddist.scenario.terms.base import (
+    FAR_OFF,
+    Calendars,
+    ClosedDays,
+    Date,
+    DayCount,
+    Every,
+    Lag,
+    Maturity,
+    OwnHolidays,
+    Roll,
+    StartDate,
+    Terms,
+    spread,
+)
 from jddist.scenario.terms.payoff import PAYOFFS, Payoff, to_payoff
 from jddist.scenario.times import SAME_TIME, days_notice, time_list, unmistakable
 from jddist.scenario.values import PerAsset, per_asset, price
 
 _AMOUNT = Number(-MAX_PRICE, MAX_PRICE)
+_to_date_list = dates_or_rule(MAX_DATES, "exercise date")
+_to_payments = dates_or_rule(MAX_DATES, "payment")
 _to_time_list = time_list(0, MAX_DATES + 1, "exercise date")
 
 
@@ -37,9 +53,9 @@ def _to_times(value: Any) -> tuple[float, ...]:
     return tuple(times)
 
 
-def _to_dates(value: Any) -> tuple[dt.date, ...]:
-    """Read one exercise date or several, and return them in order, each once."""
-    return tuple(sorted(set(to_date_list(value, MAX_DATES, "exercise dates"))))
+def _to_dates(value: Any) -> Any:
+    """Read a rule, or one exercise date or several, and return those in order, each once."""
+    return tuple(sorted(set(dates))) if isinstance(dates := _to_date_list(value), tuple) else dates
 
 
 def _to_barrier(value: Any) -> Barrier:
@@ -73,7 +89,8 @@ class Option(Terms):
     valuation_date : datetime.date, optional
         Today's date, which any other date needs. It may be given to the scenario instead.
     exercise_dates : sequence of datetime.date, optional
-        Those before `valuation_date` are dropped.
+        Those before `valuation_date` are past. The list may be a rule: a mapping of ``start``, ``end``,
+        ``every``, ``calendar``, ``roll`` and ``lag``.
     day_count : {"ACT/365F", "ACT/360"}
         How dates become years.
     style : {"bermudan", "american", "european"}
@@ -84,6 +101,22 @@ class Option(Terms):
         A level that knocks the option out or in.
     expiry : datetime.date, optional
         The maturity as a date.
+    start_date : datetime.date, optional
+        The day on which the trade began or begins. `every`, `periods` and a tenor are counted from it.
+    every : str, optional
+        The step from one date to the next, such as ``"3M"``, in place of `periods`.
+    calendar : str or sequence of str, optional
+        Exchanges' codes. A business day is one on which all are open; by default, any weekday.
+    roll : {"following", "modified-following", "preceding", "none"}, optional
+        What becomes of a date that is no business day. By default the following one takes its place.
+    payment_lag : int, optional
+        The business days from each date to its payment.
+    holidays : mapping of str to sequence of datetime.date, optional
+        Dates to add to a calendar, or those of a new one.
+    closed_days : sequence of datetime.date, optional
+        The calendar's holidays during the trade. It is filled in, so that a stored trade never changes.
+    payment_dates : sequence of datetime.date, optional
+        When an exercise on each date is paid. By default at once.
     """
 
     _place = "[option]"
@@ -108,6 +141,14 @@ class Option(Terms):
     rights: Annotated[int, field(whole(1, MAX_RIGHTS, "rights"))] = 1
     barrier: Annotated[Barrier | None, field(_to_barrier)] = None
     expiry: Date = None
+    start_date: StartDate = None
+    every: Every = None
+    calendar: Calendars = None
+    roll: Roll = None
+    payment_lag: Lag = None
+    holidays: OwnHolidays = None
+    closed_days: ClosedDays = None
+    payment_dates: Annotated[tuple[dt.date, ...] | None, field(_to_payments)] = None
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -116,7 +157,7 @@ class Option(Terms):
         An American option has only its maturity here.
         """
         if self.exercise_dates:
-            return tuple(time for time in map(self._calendar.years, self.exercise_dates) if time >= 0)
+            return tuple(time for time in map(self._day_counter.years, self.exercise_dates) if time >= 0)
         if self.exercise_times:
             return self.exercise_times
         ends = self._equal_periods()
@@ -132,6 +173,7 @@ class Option(Terms):
     @classmethod
     def _checks(cls) -> Iterable[Callable[[Any], Iterator[Fault]]]:
         return (
+            cls._settle_dates,
             cls._check_strike,
             cls._check_weights,
             cls._check_exercise,
@@ -139,6 +181,7 @@ class Option(Terms):
             cls._check_span,
             cls._check_rights,
             cls._check_barrier,
+            cls._check_payments,
         )
 
     def _check_strike(self) -> Iterator[Fault]:
@@ -202,11 +245,32 @@ class Option(Terms):
             )
         yield from too_many_watches("barrier.watch", self.barrier.watch, self._last_time())
 
+    def _check_payments(self) -> Iterator[Fault]:
+        if not (payments := self.payment_dates):
+            return
+        key = "payment_lag" if self._stated.given.get("payment_lag") else "payment_dates"
+        dates = self.exercise_dates or (self.expiry,) * (self.style == "european" and self._has("expiry"))
+        if self.style == "american":
+            yield key, "an American option is paid when it is exercised; remove this, or give exercise dates"
+        elif len(payments) != len(dates):
+            yield (
+                key,
+                f"has length {len(payments)}, but there are {len(dates)} exercise dates; give one for each",
+            )
+        for number, (date, paid) in enumerate(zip(dates, payments, strict=False), 1):
+            if date and not 0 <= (paid - date).days <= 365 * MAX_YEARS:
+                yield (
+                    key,
+                    f"payment {number} ({paid}) is not on or soon after its exercise, {date}; correct it",
+                )
+                return
+
     def _features(self) -> list[str]:
         """Name what this option has beyond a plain Bermudan."""
         return (
             ["American exercise"] * (self.style == "american")
             + ["several rights"] * (self.rights > 1)
+            + ["a payment lag"] * (self.payment_dates is not None)
             + ["a barrier"] * (self.barrier is not None)
         )
 

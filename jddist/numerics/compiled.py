@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
+import hashlib
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -14,8 +17,39 @@ from numba.core.runtime import rtsys
 logger = logging.getLogger("jddist")
 
 
+@functools.cache
+def _source_digest() -> str:
+    """Of all the package's source, since a kernel holds the code and the constants of other files."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@piece" in source or b"@intrinsic" in source:
+            digest.update(hashlib.sha256(source).digest())
+    return digest.hexdigest()
+
+
+class _Files(caching.IndexDataCacheFile):
+    """Each file of machine code names what it was compiled for, and serves nothing else.
+
+    numba writes the index first and reuses the files' names, so after a failed or a concurrent write an
+    index can point to other code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[2] if found and found[:2] == (self._source_stamp, key) else None
+
+
 class _Cache(caching.FunctionCache):
     """Only saves time. A file that is damaged, or that finds no room, means compiling again."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = _source_digest()
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -34,10 +68,7 @@ class _Cache(caching.FunctionCache):
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile an entry point.
-
-    numba notices edits to a kernel's own file only, so delete ``__pycache__`` after changing a `piece`.
-    """
+    """Compile an entry point."""
     compiled: Any = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError, OSError):  # The package and the home folder are both read-only, or full.
         compiled._cache = _Cache(function)

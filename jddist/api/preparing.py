@@ -14,7 +14,7 @@ from typing import Any
 
 from jddist.errors import InputError
 from jddist.runtime.process import one_blas_thread
-from jddist.scenario import Equation, Payoff, Scenario, check_book, override
+from jddist.scenario import Equation, Scenario, check_book, override
 
 Location = str | os.PathLike[str]
 SET_NO_FIGURE = {"quantity", "quote", "quote_tolerance", "kept"}
@@ -52,8 +52,7 @@ def naming(scenario: Scenario) -> Iterator[None]:
 
 def behaviour(scenario: Scenario) -> str:
     """A digest of what a scenario's Python functions do along a few paths; empty if it has none."""
-    written = scenario.option and isinstance(scenario.option.payoff, Payoff)
-    if not (written or isinstance(scenario.model, Equation)):
+    if not (scenario._terms._has_functions or isinstance(scenario.model, Equation)):
         return ""
     from jddist.methods.problem import Problem  # Reading a store needs no compiler.
 

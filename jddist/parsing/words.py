@@ -50,6 +50,7 @@ _SYNONYMS = {
 }
 _SHORTEST_ABBREVIATION = 3  # letters
 _LONG_WORD = 7  # letters. From here on, two slips seldom make another word.
+MISSING = "-"
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = _BRIEF.maxother = 60
 _BRIEF.maxlevel = 2
@@ -174,3 +175,16 @@ def listed(values: Sequence[object], most: int = 8) -> str:
 def counted(count: int, thing: str) -> str:
     """Write a count with its noun: 1 dividend, 2 dividends."""
     return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def exact(value: float | None) -> str:
+    """A number of the input, as its author would write it."""
+    return MISSING if value is None else f"{value:z,.12g}"
+
+
+def moment(when: str | float, digits: int = 6) -> str:
+    """A date as it is, or a time with its unit."""
+    if isinstance(when, str):
+        return when
+    years = f"{when:.{digits}g}"
+    return f"{years} year{'s' * (years != '1')}"

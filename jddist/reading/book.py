@@ -33,6 +33,7 @@ from jddist.scenario.keys import (
     resolved,
     to_key,
 )
+from jddist.scenario.terms.payoff import STOCK
 
 logger = logging.getLogger("jddist")
 
@@ -152,7 +153,7 @@ def _is_single(column: Column, row: Mapping[Key, str]) -> bool:
     if column.key[-1] not in (*_PER_ASSET_AMOUNTS, "barrier"):
         return False
     underlyings = row.get(("underlyings",))
-    return row.get(("option", "payoff"), "").lower() in ("put", "call") or bool(
+    return row.get(("option", "payoff"), "").lower() in ("put", "call", STOCK) or bool(
         underlyings and re.fullmatch(r"[\w.]+", underlyings)
     )
 
@@ -182,8 +183,9 @@ def _draft(
     contract = _contract(record.values, records.titles)
     faults = [(dotted(resolved(key, contract)), text) for key, text in record.faults]
     values: dict[Key, Any] = {}
+    shares = folded(str(record.values.get(("option", "payoff")))) == STOCK
     for key, value in record.values.items():
-        if key[-1] in _SCHEDULE_KEYS and _is_filler(value):
+        if (key[-1] in _SCHEDULE_KEYS or (shares and key[0] in (EITHER, contract))) and _is_filler(value):
             continue
         if not is_foreign(key, contract):
             if (own := resolved(key, contract)) in values:

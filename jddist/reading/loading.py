@@ -15,6 +15,7 @@ from jddist.parsing.words import shown
 from jddist.reading.book import read_book
 from jddist.reading.documents import reader_for, without_others
 from jddist.reading.draft import Draft
+from jddist.reading.levels import level_notice
 from jddist.reading.market import Market, read_market
 from jddist.reading.renaming import Renaming
 from jddist.reading.rows import content_of, to_titles, unfound
@@ -26,6 +27,7 @@ from jddist.scenario.keys import Key, dotted, is_foreign, resolved, to_changes
 from jddist.scenario.limits import MAX_SCENARIOS, TOO_MANY
 from jddist.scenario.market.model import Model
 from jddist.scenario.scenario import Scenario
+from jddist.scenario.times import DayCounter
 from jddist.scenario.values import to_name
 
 logger = logging.getLogger("jddist")
@@ -83,6 +85,7 @@ def load(
         faults += rename.unused()
     refuse(faults)
     _announce(scenarios, shared)
+    _announce_levels(entries, changes)
     return scenarios
 
 
@@ -190,11 +193,35 @@ def _faults(draft: Draft, sweep: Sweep | None) -> list[Fault]:
     ]
 
 
+def _overruled(scenario: Scenario, market: Market) -> Iterator[str]:
+    """Yield a notice where a trade's own day count or valuation date takes the place of the market's."""
+    settings = (
+        {"day_count": DayCounter.day_count} if "valuation_date" in market.calendar else {}
+    ) | market.calendar
+    for key in ("day_count", "valuation_date"):
+        if key in settings and (own := getattr(scenario._terms, key)) != settings[key]:
+            yield (
+                f"the trade's {key}, {own}, takes the place of the market's, {settings[key]}, also for the "
+                f"market's dated curves and dividends; to use the market's, leave the trade's {key} out"
+            )
+
+
+def _announce_levels(entries: list[_Entry], overrides: Mapping[Key, Any]) -> None:
+    """Log a notice for each key whose overriding or swept value looks like a shift."""
+    swept = (pair for _, _, sweep in entries if sweep for pair in sweep.axes.items())
+    notices: dict[Key, str] = {}
+    for key, values in [*((key, [value]) for key, value in overrides.items()), *swept]:
+        for notice in filter(None, (level_notice(key, value) for value in values)):
+            notices.setdefault(key, notice)
+    for notice in notices.values():
+        logger.warning("%s", notice)
+
+
 def _announce(scenarios: list[Scenario], market: Market | None) -> None:
     """Log each notice once, with the scenarios that it concerns."""
     concerned = defaultdict(list)
     for scenario in scenarios:
-        for notice in scenario._notices():
+        for notice in (*scenario._notices(), *(_overruled(scenario, market) if market else ())):
             concerned[notice].append(scenario.name)
         if market and market.model.assets > 1 and scenario.underlyings is None:
             concerned[f"no underlyings are given, so all {market.model.assets} assets are taken"].append(

@@ -18,7 +18,10 @@ from jddist.scenario.changing import changed, for_contract
 from jddist.scenario.keys import TABLES, Key, dotted, is_foreign, resolved, to_changes
 from jddist.scenario.limits import MAX_NAME
 from jddist.scenario.scenario import Scenario
+from jddist.scenario.terms.option import STOCK_FIELDS
+from jddist.scenario.terms.payoff import is_stock
 
+_PAYOFF = ("option", "payoff")
 _ASSETS = ("model", "assets")
 _UNDERLYINGS = ("underlyings",)
 _LONGEST_LABEL = 40
@@ -56,6 +59,12 @@ class Sweep:
                 for key, value in overrides.items()
                 if not is_foreign(key, self.contract)
             }
+            if is_stock(self.document[self.contract]) and _PAYOFF not in overrides:
+                overrides = {
+                    key: value
+                    for key, value in overrides.items()
+                    if key[0] != self.contract or key[-1] in STOCK_FIELDS
+                }
         elif any(key[0] == "note" for key in overrides):
             self.contract = "note"
         self.overrides = overrides

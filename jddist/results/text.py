@@ -6,7 +6,10 @@ import math
 import re
 from collections.abc import Sequence
 
-MISSING = "-"
+from jddist.parsing.words import MISSING as MISSING
+from jddist.parsing.words import counted as counted
+from jddist.parsing.words import exact as exact
+from jddist.parsing.words import moment as moment
 
 # Control characters, line separators, text-direction overrides, lone surrogates and non-characters.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -45,19 +48,6 @@ def money(values: Sequence[float | None], error: float) -> list[str]:
     return [re.sub(r"^-?\d{4,}", lambda whole: f"{int(whole[0]):,}", cell) for cell in cells]
 
 
-def exact(value: float | None) -> str:
-    """A number of the input, as its author would write it."""
-    return MISSING if value is None else f"{value:z,.12g}"
-
-
-def moment(when: str | float, digits: int = 6) -> str:
-    """A date as it is, or a time with its unit."""
-    if isinstance(when, str):
-        return when
-    years = f"{when:.{digits}g}"
-    return f"{years} year{'s' * (years != '1')}"
-
-
 def percent(chance: float | None) -> str:
     """A chance, to a tenth of a per cent. One that is neither 0 nor 1 is not rounded to them."""
     if chance is None:
@@ -76,8 +66,3 @@ def in_bytes(count: float) -> str:
             return f"{count:.3g} {unit}"
         count /= 1000
     return f"{count:,.1f} TB"
-
-
-def counted(count: int, noun: str) -> str:
-    """``1 scenario``, ``2,000 scenarios``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

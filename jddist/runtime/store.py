@@ -21,7 +21,8 @@ from pathlib import Path
 from typing import Any
 
 from jddist.errors import InputError
-from jddist.runtime.files import SCRATCH, LocalFiles, LooseFiles, StoreError, locate
+from jddist.runtime.files import SCRATCH, LocalFiles, LooseFiles, StoreError
+from jddist.runtime.locating import locate
 from jddist.runtime.packs import PackedFiles
 from jddist.runtime.records import FORMAT, Folder, attributes_of, group
 from jddist.runtime.slabs import INCREMENTS

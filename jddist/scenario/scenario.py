@@ -190,7 +190,7 @@ class Scenario(Table):
         """List what the user should know about how the input was read."""
         model, terms = self.model, self._terms
         notices = [*model._notices(terms._day_counter), *terms._notices(model.spot, model.assets)]
-        notices += terms._stated.notices
+        notices += [*terms._stated.notices, *terms._day_count_notices()]
         if self.note and self.quote and not 1 / FAR_OFF < self.quote / self.note.notional < FAR_OFF:
             notices.append(
                 f"the quote of {plain(self.quote)} is read as the price of one note of "

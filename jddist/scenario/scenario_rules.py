@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 from jddist.parsing.table import Fault
 from jddist.scenario.assets import aligned, are_names, labels_of, lists, mislabelled
 from jddist.scenario.market.curves import figures
 from jddist.scenario.market.model import Model
+from jddist.scenario.terms.payoff import STOCK
 from jddist.scenario.times import NO_VALUATION_DATE
 from jddist.scenario.values import to_names
 
-if TYPE_CHECKING:
-    from jddist.scenario.scenario import Scenario
+Scenario: TypeAlias = Any
+"""A scenario while it is checked, which lacks any field that could not be read."""
 
 # exp() of more than this, squared, is not a double.
 _LARGEST_EXPONENT = 300
@@ -65,6 +66,8 @@ def _settle_lists(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _check_payoff(scenario: Scenario) -> Iterator[Fault]:
+    if scenario.option and scenario.option.payoff == STOCK and (assets := scenario.model.assets) > 1:
+        yield "option.payoff", f"stock is one asset, and the model has {assets}; name one in underlyings"
     if scenario.option and (side := scenario.option.payoff) in ("put", "call") and scenario.model.assets > 1:
         yield (
             "option.payoff",

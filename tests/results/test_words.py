@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import jddist
-from jddist.results.report import market, terms
 from jddist.results.trade import Trade
+from jddist.scenario.wording import market
 from tests.results.desk import entries
 from tests.results.samples import trade
 
@@ -19,7 +19,7 @@ KOU = {"law": "kou", "intensity": [1, 3], "p_up": 0.4, "eta_up": 10, "eta_down":
 
 def words(given):
     made = Trade("x", given, {})
-    return " ".join([*terms.sentences(made), *market.sentences(made)])
+    return " ".join([*made.sentences(), *market.sentences(made)])
 
 
 @pytest.mark.parametrize(

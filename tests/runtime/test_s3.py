@@ -8,7 +8,8 @@ import pytest
 
 import jddist
 from jddist.runtime import slabs
-from jddist.runtime.files import StoreError, locate
+from jddist.runtime.files import StoreError
+from jddist.runtime.locating import locate
 from jddist.runtime.records import Folder
 from tests.deployment.services import LOOPBACK, need
 

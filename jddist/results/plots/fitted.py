@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 ACT, WAIT = "#f0a860", "#dde6ee"
 MOST_DATES = 60  # That can be told apart along an axis.
+_TIME_DIGITS = 10  # Decimals of a year, past which two times differ by rounding alone.
 _MOST_PRICES = 20_000_000  # Simulated at once: 160 MB.
 
 
@@ -59,15 +60,14 @@ def walk(policy: Fitted, paths: int, seed: int) -> Walk:
 
 def action(policy: Fitted) -> str:
     """What ends the contract early."""
-    return "call" if policy.scenario.note else "exercise"
+    return policy.scenario._terms._action[0]
 
 
 def action_dates(policy: Fitted) -> np.ndarray:
     """The places in ``policy.times`` on which it can be exercised or called, by choice or by its terms."""
-    note = policy.scenario._in_years().note
-    if note and note.call == "auto":
-        return np.arange(note.first_call - 1, len(policy.times) - 1, note.call_every)
-    return np.flatnonzero(np.isin(policy.times, policy.choice_times))
+    automatic = policy.scenario._in_years()._terms._automatic_ends()
+    times = np.array([*policy.choice_times, *automatic])
+    return np.flatnonzero(np.isin(np.round(policy.times, _TIME_DIGITS), times.round(_TIME_DIGITS)))
 
 
 def thickness(times: np.ndarray) -> float:

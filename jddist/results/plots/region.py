@@ -126,7 +126,7 @@ def _busiest(policy: Fitted, paths: Walk) -> str:
 def _conditions(policy: Fitted, state: str | Mapping[str, Any], variance: ArrayLike | None) -> list[str]:
     words = state if isinstance(state, str) else ", ".join(f"{key} = {value}" for key, value in state.items())
     found = [words] * (len(policy.states) > 1)
-    if getattr(policy.scenario.model, "heston", None):
+    if policy.scenario.model._has_variances:
         level = "today's" if variance is None else ", ".join(f"{v:g}" for v in np.ravel(variance)[:4])
         found.append(f"variance at {level}")
     return found
@@ -173,15 +173,9 @@ class _Barrier(NamedTuple):
 def _barrier(policy: Fitted, chosen: list[int]) -> _Barrier:
     """The barrier that is still to be touched; without levels if there is none."""
     scenario = policy.scenario._in_years()
-    note, barrier, gone = scenario.note, scenario.option and scenario.option.barrier, 0
-    if barrier and not barrier.touched:
-        levels = np.asarray(barrier.level)
-        if barrier.kind.endswith("out") and barrier.watch in ("exercise", "continuous"):
-            gone = 1 if barrier.kind.startswith("up") else -1
-    elif note and note.barrier is not None and not note.touched:
-        levels = note.barrier * np.asarray(note.initial)
-    else:
+    if not (barrier := scenario._terms._open_barrier()):
         return _Barrier([])
+    levels, gone = barrier
     return _Barrier(np.broadcast_to(levels, scenario.model.assets)[chosen].tolist(), gone)
 
 

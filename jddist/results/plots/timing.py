@@ -45,7 +45,6 @@ def exercise_times(policy: Fitted, *, paths: int = 10_000, seed: int = 0, ax: An
     panel.set(xlim=(-width, times[-1] + width), ylim=(0, 1.08 * total[-1] or 1))
     unit = "exercises, in % of" if chosen.sum(axis=0).max() > 1 else "% of"
     panel.set(xlabel=f"{word} time (years)", ylabel=f"{unit} {chosen.shape[1]:,} paths")
-    what = "the note is called" if word == "call" else "exercise happens"
-    panel.set_title(f"When {what} ({never:.1f}% never)")
+    panel.set_title(f"When {policy.scenario._terms._action[1]} ({never:.1f}% never)")
     legend(panel, [bars, line], ["on this date", "by this date"])
     return figure

@@ -17,10 +17,10 @@ from jddist.results.destination import head
 from jddist.results.listing import Listing, leading
 from jddist.results.plots.fitted import Fitted
 from jddist.results.report import overview, pictures
-from jddist.results.report.phrases import series
 from jddist.results.report.sections import section
 from jddist.results.text import counted, printable
 from jddist.results.totals import totals
+from jddist.scenario.wording.phrases import series
 
 _SIGNATURE = '<meta name="generator" content="jddist">'
 

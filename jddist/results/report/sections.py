@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from jddist.results import tables
 from jddist.results.layout import Table
 from jddist.results.listing import Listing, Row
-from jddist.results.report import market, terms
-from jddist.results.report.phrases import series, share
 from jddist.results.text import exact, percent, printable
 from jddist.results.trade import Trade
+from jddist.scenario.wording import market
+from jddist.scenario.wording.phrases import series, share
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def section(alone: Listing) -> Section:
         warnings=list(_warnings(rows)),
         tables=[_bounds(alone), *(_without(table, 1 if len(rows) > 1 else 2) for table in greeks)],
         ending=[by(row) + _ending(row) for row in rows if row["expected_life"] is not None],
-        terms=terms.sentences(trade),
+        terms=list(trade.sentences()),
         model=market.sentences(trade),
         settings=_settings(trade, rows),
     )

@@ -84,6 +84,10 @@ class Equation(Table):
         labels = labels_of(lists(self))
         return tuple(map(str, labels)) if labels and are_names(labels) else None
 
+    @property
+    def _has_variances(self) -> bool:
+        return False
+
     def _check_dates(self, calendar: Calendar) -> Iterator[Fault]:
         return iter(())
 

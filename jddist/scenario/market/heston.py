@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -10,6 +12,7 @@ from pydantic import Field
 from jddist.parsing.fields import Number, field
 from jddist.parsing.table import Faults, Table
 from jddist.parsing.words import plain
+from jddist.scenario.market.correlation import Correlation
 from jddist.scenario.market.curves import figures
 from jddist.scenario.values import PerAsset, per_asset
 
@@ -17,6 +20,8 @@ _VARIANCE = Number(0, 100, doubt=10, note=" (a variance: the square of a volatil
 _SIGMA = Number(0, 100, doubt=25)
 # A variance from here up is a volatility of over 100%.
 _DOUBTFUL_VARIANCE = 1.5
+# A correlation from here up says that two assets move almost as one, and a loss of this much of it matters.
+_HIGH_CORRELATION, _LOST_CORRELATION = 0.75, 0.005
 # These keys alone, in a book, are more likely other words for the model's own.
 _MISTAKEN = {"sigma": "volatility", "rho": "correlation"}
 
@@ -70,3 +75,37 @@ class Heston(Table):
                     f"model.heston.{key} of {plain(largest)} is a variance, so a volatility of "
                     f'{largest**0.5:.0%}; if it is in per cent, write "{plain(largest)}%"'
                 )
+
+    def _correlation_notices(self, correlation: Correlation, assets: int) -> Iterator[str]:
+        """Say so where variances that move apart keep returns from the high correlation of their drivers."""
+        if assets == 1 or (not isinstance(correlation, tuple) and abs(correlation) < _HIGH_CORRELATION):
+            return
+        fields = (getattr(self, key) for key in self._per_asset)
+        own = list(zip(*(x if isinstance(x, tuple) else (x,) * assets for x in fields), strict=True))
+        steady = [_steadiness(*parameters[:-1]) for parameters in own]
+        asked = had = 0.0
+        for i, j in combinations(range(assets), 2):
+            drivers = correlation[i][j] if isinstance(correlation, tuple) else correlation
+            if abs(drivers) >= _HIGH_CORRELATION:
+                moving = math.sqrt((1 - steady[i] ** 2) * (1 - steady[j] ** 2))
+                returns = drivers * (steady[i] * steady[j] + drivers * own[i][-1] * own[j][-1] * moving)
+                if abs(drivers - returns) > abs(asked - had):
+                    asked, had = drivers, returns
+        if abs(asked - had) > _LOST_CORRELATION:
+            yield (
+                f"model.correlation of {plain(asked)} joins the prices' drivers, but each variance has "
+                f"its own, so a year's returns have a correlation of only about {had:.2f}. "
+                "Assets that move as one need a volatility in place of heston, or to be entered as one"
+            )
+
+
+def _steadiness(v0: float, kappa: float, theta: float, sigma: float) -> float:
+    """Return E[sqrt(v)] / sqrt(E[v]) after half a year, by the gamma law with v's mean and variance."""
+    left = math.exp(-kappa / 2)
+    span = -math.expm1(-kappa / 2) / kappa if kappa else 0.5
+    mean = theta + (v0 - theta) * left
+    variance = sigma**2 * span * (v0 * left + theta * (1 - left) / 2)
+    if not 0 < mean**2 < 1e6 * variance:  # The variance hardly moves.
+        return 1.0
+    shape = mean**2 / variance
+    return min(math.exp(math.lgamma(shape + 0.5) - math.lgamma(shape)) / math.sqrt(shape), 1.0)

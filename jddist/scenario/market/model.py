@@ -156,6 +156,11 @@ class Model(Table):
                 f"they are past the limit of {MAX_DATES:,} dates; use a yield for some",
             )
 
+    @property
+    def _has_variances(self) -> bool:
+        """Whether each asset's variance is part of the state."""
+        return self.heston is not None
+
     def _yields(self) -> dict[str, Any]:
         """Return the fields that compound, by their dotted keys."""
         own = {"quanto.rate": self.quanto.rate} if self.quanto else {}
@@ -235,6 +240,7 @@ class Model(Table):
         yield from repair_notices("model.correlation", self.correlation)
         if self.heston:
             yield from self.heston._notices()
+            yield from self.heston._correlation_notices(self.correlation, self.assets)
         if past := sum(dividend._years(calendar) <= SAME_TIME for dividend in self.discrete_dividends):
             yield f"dropped {counted(past, 'dividend')} of today or earlier"
         for index, source in enumerate(self.jumps):

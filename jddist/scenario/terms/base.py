@@ -18,6 +18,7 @@ from jddist.scenario.schedule import to_frequency, to_lag, to_start
 from jddist.scenario.terms import dating
 from jddist.scenario.times import DAYS_A_YEAR, DayCounter, to_maturity
 from jddist.scenario.values import PerAsset
+from jddist.scenario.wording.stored import Stored, listed
 
 # Figures that should be alike, and differ by this factor, are more likely in other units.
 FAR_OFF = 5
@@ -46,6 +47,8 @@ class Terms(Table):
     """The scenario's field that holds this kind."""
     _schedule: ClassVar[tuple[str, str]]
     """The fields that list the contract's times, and its dates."""
+    _action: ClassVar[tuple[str, str]] = ("exercise", "exercise happens")
+    """What ends the contract early: as a noun, and as a clause."""
     _stated: dating.Stated = PrivateAttr(default=dating.UNSTATED)
 
     if TYPE_CHECKING:
@@ -86,6 +89,32 @@ class Terms(Table):
                 raise
             yield from error.faults
 
+    @classmethod
+    def _sentences(cls, stored: Stored) -> Iterator[str]:
+        """Say what a stored contract of this kind pays, in sentences without a capital or a full stop."""
+        return (f"{key} is {value}" for key, value in stored.terms.items())
+
+    @classmethod
+    def _size(cls, stored: Stored) -> float:
+        """Return the amount of money of which a stored contract's default `atol` is a share."""
+        return max(listed(stored.model["spot"]))
+
+    @property
+    def _has_functions(self) -> bool:
+        """Whether some of the terms are Python code, which no file or store can hold."""
+        return False
+
+    def _automatic_ends(self) -> Sequence[float]:
+        """Return the times on which the contract may end early by nobody's choice. Needs `_in_years`."""
+        return ()
+
+    def _open_barrier(self) -> tuple[PerAsset, int] | None:
+        """Return the prices of a barrier that is still to be touched. Needs `_in_years`.
+
+        With them comes the side, 1 above or -1 below, on which the contract is gone on every date, or 0.
+        """
+        return None
+
     def _last_date(self) -> tuple[str, dt.date] | None:
         """Return the field that gives the contract's end as a date, with that date."""
         if dates := getattr(self, self._schedule[1]):
@@ -123,6 +152,22 @@ class Terms(Table):
             yield "maturity", f"missing, and periods needs it; {remedy}"
         elif ends and needs_periods and not self._has("periods"):
             yield "periods", f"missing, and {ends[0]} needs it; {remedy}"
+
+    def _day_count_notices(self) -> Iterator[str]:
+        """Say what ACT/360 does, since it is mostly given for the rate's sake alone."""
+        if self.day_count != "ACT/360":
+            return
+        if self._last_date():
+            yield (
+                "day_count ACT/360 makes each date days / 360 years away, for volatility, yields and jumps "
+                "as well as for the rate. If only the rate is quoted so, leave day_count out and multiply "
+                "the rate by 365 / 360. Tenors such as 90D ignore the day count"
+            )
+        else:
+            yield (
+                "day_count ACT/360 applies to calendar dates alone: times in years stay as they are, and a "
+                "tenor such as 90D is 90 / 365 years. For days / 360, give the date"
+            )
 
     def _check_span(self) -> Iterator[Fault]:
         if (last := self._last_date()) and self._last_time() > MAX_YEARS:

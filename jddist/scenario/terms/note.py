@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 from jddist.parsing.fields import Number, Parser, each, field, to_flag, whole
@@ -31,6 +31,8 @@ from jddist.scenario.terms.base import (
 )
 from jddist.scenario.times import SAME_TIME, time_list
 from jddist.scenario.values import PerAsset, per_asset, price
+from jddist.scenario.wording import note as wording
+from jddist.scenario.wording.stored import Stored
 
 PerDate = float | tuple[float, ...]
 
@@ -122,6 +124,7 @@ class Note(Terms):
 
     _place = "[note]"
     _key = "note"
+    _action = ("call", "the note is called")
     _schedule = ("observation_times", "observation_dates")
     _percentages: ClassVar[Mapping[str, Number]] = {
         "coupon_per_period": _COUPON,
@@ -211,6 +214,24 @@ class Note(Terms):
     @classmethod
     def _checks(cls) -> Iterable[Callable[[Any], Iterator[Fault]]]:
         return (cls._settle_dates, cls._check_span, *note_rules.CHECKS)
+
+    @classmethod
+    def _sentences(cls, stored: Stored) -> Iterator[str]:
+        return wording.sentences(stored)
+
+    @classmethod
+    def _size(cls, stored: Stored) -> float:
+        return stored.terms.get("notional", 100.0)
+
+    def _automatic_ends(self) -> Sequence[float]:
+        return self.times[self.first_call - 1 : -1 : self.call_every] if self.call == "auto" else ()
+
+    def _open_barrier(self) -> tuple[PerAsset, int] | None:
+        if self.barrier is None or self.touched or self.initial is None:
+            return None
+        if isinstance(self.initial, tuple):
+            return tuple(self.barrier * fixing for fixing in self.initial), 0
+        return self.barrier * self.initial, 0
 
     def _features(self) -> list[str]:
         return ["a note"]

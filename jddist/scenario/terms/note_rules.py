@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 from jddist.parsing.numerals import as_percent
 from jddist.parsing.table import Fault
@@ -15,8 +15,8 @@ from jddist.scenario.terms.base import FAR_OFF, spread
 from jddist.scenario.times import SAME_TIME, days_notice, moment, out_of_order
 from jddist.scenario.values import PerAsset
 
-if TYPE_CHECKING:
-    from jddist.scenario.terms.note import Note
+Note: TypeAlias = Any
+"""A note while it is checked, which lacks any field that could not be read."""
 
 _PER_DATE = ("payment_times", "payment_dates", "coupon_per_period", "coupon_barrier", "call_level")
 _CALL_TERMS = ("call_level", "first_call", "call_every")

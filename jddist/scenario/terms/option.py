@@ -29,10 +29,15 @@ from jddist.scenario.terms.base import (
     Terms,
     spread,
 )
-from jddist.scenario.terms.payoff import PAYOFFS, Payoff, to_payoff
+from jddist.scenario.terms.payoff import PAYOFFS, STOCK, Payoff, to_payoff
 from jddist.scenario.times import SAME_TIME, days_notice, time_list, unmistakable
 from jddist.scenario.values import PerAsset, per_asset, price
+from jddist.scenario.wording import option as wording
+from jddist.scenario.wording.stored import Stored
+from jddist.scenario.wording.stored import listed as as_list
 
+STOCK_FIELDS = ("payoff", "valuation_date", "day_count", "holidays")
+"""All that a holding of shares has."""
 _AMOUNT = Number(-MAX_PRICE, MAX_PRICE)
 _to_date_list = dates_or_rule(MAX_DATES, "exercise date")
 _to_payments = dates_or_rule(MAX_DATES, "payment")
@@ -76,6 +81,7 @@ class Option(Terms):
     ----------
     payoff : str, Payoff or callable
         ``"put"`` or ``"call"``, alone or after ``min-``, ``max-``, ``basket-`` or ``geometric-``.
+        ``"stock"`` is the asset itself, and has no strike or dates.
     strike : float
         In the spots' currency. Optional with a `Payoff`.
     weights : float or sequence of float, optional
@@ -156,6 +162,8 @@ class Option(Terms):
 
         An American option has only its maturity here.
         """
+        if self.payoff == STOCK:
+            return (0.0,)
         if self.exercise_dates:
             return tuple(time for time in map(self._day_counter.years, self.exercise_dates) if time >= 0)
         if self.exercise_times:
@@ -183,6 +191,16 @@ class Option(Terms):
             cls._check_barrier,
             cls._check_payments,
         )
+
+    def _checked(self, faults: list[Fault]) -> list[Fault]:
+        if self.__dict__.get("payoff") != STOCK:
+            return super()._checked(faults)
+        # Some systems give every position a style, or a strike of 0.
+        return faults + [
+            (key, "a holding of stock has no such term; remove it, or give the payoff of an option")
+            for key, value in self.__dict__.items()
+            if key not in (*STOCK_FIELDS, "style") and value != type(self).model_fields[key].default
+        ]
 
     def _check_strike(self) -> Iterator[Fault]:
         if isinstance(self.__dict__.get("payoff"), Payoff):
@@ -265,8 +283,31 @@ class Option(Terms):
                 )
                 return
 
+    @classmethod
+    def _sentences(cls, stored: Stored) -> Iterator[str]:
+        return wording.sentences(stored)
+
+    @classmethod
+    def _size(cls, stored: Stored) -> float:
+        terms, count = stored.terms, stored.assets
+        weights = terms.get("weights", 1 / count) if str(terms["payoff"]).startswith("basket") else 1.0
+        pairs = zip(as_list(stored.model["spot"], count), as_list(weights, count), strict=True)
+        return abs(terms.get("strike", 0.0)) or max(abs(spot * weight) for spot, weight in pairs)
+
+    @property
+    def _has_functions(self) -> bool:
+        return isinstance(self.payoff, Payoff)
+
+    def _open_barrier(self) -> tuple[PerAsset, int] | None:
+        if not (barrier := self.barrier) or barrier.touched:
+            return None
+        ends = barrier.kind.endswith("out") and barrier.watch in ("exercise", "continuous")
+        return barrier.level, ends * (1 if barrier.kind.startswith("up") else -1)
+
     def _features(self) -> list[str]:
         """Name what this option has beyond a plain Bermudan."""
+        if self.payoff == STOCK:
+            return []
         return (
             ["American exercise"] * (self.style == "american")
             + ["several rights"] * (self.rights > 1)
@@ -277,6 +318,8 @@ class Option(Terms):
     def _in_years(self, spot: PerAsset) -> Self:
         """Return the option without dates, as a Bermudan or as an American with time left."""
         option, times = self, self.times
+        if self.payoff == STOCK:  # a call with no strike, exercised today
+            return self._with(payoff="call", style="bermudan", exercise_times=times, valuation_date=None)
         if self.style == "american" and times[-1]:
             barrier = self.barrier and self.barrier._with(watch="continuous")
             option = self._with(maturity=times[-1], barrier=barrier)
@@ -287,6 +330,9 @@ class Option(Terms):
         rights = min(self.rights, len(times))
         return option._with(rights=rights, valuation_date=None, exercise_dates=None, expiry=None)
 
+    def _is_european(self) -> bool:
+        return self.style != "american" and sum(time > 0 for time in self.times) == 1
+
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
         if past := len(self.exercise_dates or ()) - len(self.dates or ()):
             yield f"dropped {counted(past, 'past exercise date')}, before {self.valuation_date}"
@@ -295,6 +341,12 @@ class Option(Terms):
         if self.rights > 1 and self.rights > (dates := len(self.times)):
             yield f"only {dates} of the {self.rights} rights can be used, at one a date"
         if self.barrier and not self.barrier.touched:
+            if "watch" not in self.barrier.model_fields_set and self._is_european():
+                yield (
+                    "the barrier has no watch, so it is looked at on expiry alone. For a barrier that holds "
+                    'at every moment, give watch = "continuous" (252 for daily closes); watch = "maturity" '
+                    "ends this notice"
+                )
             levels, spots = spread(self.barrier.level, assets), spread(spot, assets)
             if any(0 < level <= 2 < today / FAR_OFF for today, level in zip(spots, levels, strict=True)):
                 yield "option.barrier.level is read as a price, not as a fraction of the spot"

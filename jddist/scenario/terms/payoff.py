@@ -7,13 +7,15 @@ from typing import Annotated, Any
 
 from jddist.parsing.fields import field, function
 from jddist.parsing.table import Table
-from jddist.parsing.words import one_of
+from jddist.parsing.words import folded, one_of
 from jddist.scenario.market.equation import Function
 
 PAYOFFS = tuple(
     prefix + side for prefix in ("", "min-", "max-", "basket-", "geometric-") for side in ("put", "call")
 )
-_to_payoff_name = one_of(*PAYOFFS)
+STOCK = "stock"
+"""The payoff of the asset itself, which a book may hold beside its options."""
+_to_payoff_name = one_of(*PAYOFFS, STOCK)
 
 
 class Payoff(Table):
@@ -29,6 +31,14 @@ class Payoff(Table):
 
     function: Function
     features: Annotated[Callable[..., Any] | None, field(function)] = None
+
+
+def is_stock(terms: Any) -> bool:
+    """Tell whether an option's table, before it is checked, is that of a holding of shares."""
+    return isinstance(terms, Mapping) and any(
+        folded(str(key)) == "payoff" and isinstance(value, str) and folded(value) == STOCK
+        for key, value in terms.items()
+    )
 
 
 def to_payoff(value: Any) -> str | Payoff:

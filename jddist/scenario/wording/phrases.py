@@ -6,11 +6,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from jddist.parsing.numerals import to_number
-from jddist.results.text import exact, moment
-from jddist.results.trade import Trade, listed
+from jddist.parsing.words import counted, exact, moment
+from jddist.scenario.wording.stored import Part, Stored, listed
 
 Write = Callable[[Any], str]
 
+_WATCHED = {
+    "exercise": "on the exercise dates after today",
+    "observations": "on the observations",
+    "maturity": "at maturity only",
+    "continuous": "continuously",
+}
+_MOST_NAMED = 10  # assets in a heading
 MOST_ITEMS = 64  # A five-year note's monthly dates fit. Longer lists are left to the scenario file.
 
 
@@ -40,7 +47,7 @@ def moments(times: Sequence[str | float]) -> str:
     return f"at {series([*(f'{time:.6g}' for time in times[:-1]), moment(times[-1])])}"
 
 
-def assets_of(trade: Trade) -> list[str]:
+def assets_of(trade: Stored) -> list[str]:
     """What to call each asset."""
     return trade.names or (["the asset"] if trade.assets == 1 else [f"asset {k}" for k in trade.labels])
 
@@ -50,7 +57,7 @@ def varies(value: Any) -> bool:
     return isinstance(value, list) and value.count(value[0]) < len(value)
 
 
-def per_asset(value: Any, trade: Trade, write: Write = amount) -> str:
+def per_asset(value: Any, trade: Stored, write: Write = amount) -> str:
     """One value if the assets share it; else each with its asset."""
     if not varies(value):
         return write(listed(value)[0])
@@ -73,7 +80,7 @@ def term(value: Any) -> str:
     return f"by a curve ({kind}{series(f'{figure} to {moment(end)}' for figure, end in knots)})"
 
 
-def pairs(value: Any, trade: Trade) -> str:
+def pairs(value: Any, trade: Stored) -> str:
     """A correlation: one number for all pairs, or each pair's."""
     if not isinstance(value, list):
         return amount(value)
@@ -91,3 +98,22 @@ def pairs(value: Any, trade: Trade) -> str:
 
 def sentence(text: str) -> str:
     return text[0].upper() + text[1:] + "."
+
+
+def underlying_assets(trade: Stored) -> str:
+    named = trade.names and trade.assets <= _MOST_NAMED
+    return (
+        series(assets_of(trade)) if named else "one asset" if trade.assets == 1 else f"{trade.assets} assets"
+    )
+
+
+def watched(watch: str | int) -> str:
+    return _WATCHED[watch] if isinstance(watch, str) else f"{counted(watch, 'time')} a year"
+
+
+def touched(barrier: Part) -> str:
+    return f"{'already' if barrier['touched'] else 'not yet'} been touched"
+
+
+def last_day(terms: Part) -> str:
+    return moment(terms.get("expiry") or terms["maturity"])

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jddist.parsing.numerals import to_number
-from jddist.results.report.phrases import (
+from jddist.parsing.words import counted
+from jddist.scenario.wording.phrases import (
     MOST_ITEMS,
     amount,
     assets_of,
@@ -18,10 +19,7 @@ from jddist.results.report.phrases import (
     share,
     term,
 )
-from jddist.results.text import counted
-from jddist.results.trade import Trade, listed
-
-Part = Mapping[str, Any]
+from jddist.scenario.wording.stored import Part, Stored, listed
 
 _LAWS = {
     "merton": "the log of a jump is normal, with mean {mean} and standard deviation {stdev}",
@@ -30,7 +28,7 @@ _LAWS = {
 }
 
 
-def sentences(trade: Trade) -> list[str]:
+def sentences(trade: Stored) -> list[str]:
     """How the trade's assets move, and what discounts."""
     model = trade.model
     if "drift" in model:
@@ -75,7 +73,7 @@ def _kind(model: Part) -> str:
     return f"{name}Heston's stochastic volatility, risk-neutral, with {jumps}"
 
 
-def _assets(trade: Trade, model: Part) -> Iterator[str]:
+def _assets(trade: Stored, model: Part) -> Iterator[str]:
     """A sentence for each asset, or one for all where they are alike."""
     names = assets_of(trade)
     facts = ["; ".join(_asset(trade, model, k)) for k in range(trade.assets)]
@@ -88,7 +86,7 @@ def _assets(trade: Trade, model: Part) -> Iterator[str]:
         yield f"The scenario file has {counted(trade.assets - MOST_ITEMS, 'more asset')}."
 
 
-def _asset(trade: Trade, model: Part, k: int) -> Iterator[str]:
+def _asset(trade: Stored, model: Part, k: int) -> Iterator[str]:
     def own(value: Any) -> Any:
         return value[k] if isinstance(value, list) else value
 
@@ -126,7 +124,7 @@ def _asset(trade: Trade, model: Part, k: int) -> Iterator[str]:
         )
 
 
-def _pays(trade: Trade, dividend: Part, k: int) -> bool:
+def _pays(trade: Stored, dividend: Part, k: int) -> bool:
     """Whether asset `k` pays it. A whole number in range is an index; text is first tried as a name."""
     asset = dividend.get("asset")
     if asset is None or (isinstance(asset, int) and 0 <= asset < trade.assets):
@@ -134,7 +132,7 @@ def _pays(trade: Trade, dividend: Part, k: int) -> bool:
     return str(asset) == (trade.labels[k] if str(asset) in trade.labels else str(k))
 
 
-def _jumps(trade: Trade, source: Part) -> Iterator[str]:
+def _jumps(trade: Stored, source: Part) -> Iterator[str]:
     sizes = {key: per_asset(source[key], trade) for key in source if f"{{{key}}}" in _LAWS[source["law"]]}
     clock = ""
     if trade.assets > 1 and source["clock"] == "shared":
@@ -147,7 +145,7 @@ def _jumps(trade: Trade, source: Part) -> Iterator[str]:
     yield _LAWS[source["law"]].format(**sizes)
 
 
-def _equation(trade: Trade, model: Part) -> Iterator[str]:
+def _equation(trade: Stored, model: Part) -> Iterator[str]:
     yield f"an equation in Python, with drift {model['drift']} and diffusion {model['diffusion']}"
     yield f"it starts at {series(map(amount, listed(model['spot'])))}, and the rate is {share(model['rate'])}"
     for source in model["jumps"]:

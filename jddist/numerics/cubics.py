@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from jddist.numerics.compiled import piece
 from jddist.numerics.simd import LANES, intrinsic, maximum, minimum
 
 _ROUNDER = 1.5 * 2**23  # Adding it rounds a float32 to a whole number.
+_ROUNDER_BITS = int(np.float32(_ROUNDER).view(np.int32))
 _INDEX, _CELL = ir.IntType(32), ir.VectorType(ir.FloatType(), 4)
 # From a cubic's values at -1/2, -1/6, 1/6 and 1/2 to its coefficients.
 _THROUGH_THIRDS = np.linalg.inv(np.vander(np.linspace(-0.5, 0.5, 4), increasing=True)).T
@@ -59,29 +61,35 @@ def _transposed(builder: Any, cells: list[Any]) -> list[Any]:
 
 
 @intrinsic
-def _coefficients(_: Any, cells: Any, first: Any, whole: Any) -> Any:
-    """The four coefficients of the cells ``first + whole``, where `whole` is a vector of whole numbers."""
+def _coefficients(_: Any, cells: Any, first: Any, rounded: Any) -> Any:
+    """The four coefficients of the cells ``first + k``, where `rounded` is ``k + _ROUNDER``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = ir.VectorType(_INDEX, LANES)
+        places = builder.shl(builder.bitcast(values[2], lanes), lanes([2] * LANES))
+        room = cgutils.alloca_once(builder, lanes)
+        builder.store(builder.sub(places, lanes([_ROUNDER_BITS * 4 % 2**32] * LANES)), room)
+        # Lanes are faster to read from memory than from a register. An empty instruction that might have
+        # changed them keeps the compiler from undoing that.
+        builder.asm(ir.FunctionType(ir.VoidType(), [room.type]), "", "r,~{memory}", [room], side_effect=True)
+        room = builder.bitcast(room, _INDEX.as_pointer())
+        each = (builder.load(builder.gep(room, [_INDEX(k)]), typ=_INDEX) for k in range(LANES))
         data = context.make_array(cells)(context, builder, values[0]).data
-        origin = builder.gep(builder.bitcast(data, _CELL.as_pointer()), [values[1]], source_etype=_CELL)
-        places = builder.fptosi(values[2], ir.VectorType(_INDEX, LANES))
-        places = builder.shl(places, places.type([2] * LANES))
-        origin = builder.bitcast(origin, ir.FloatType().as_pointer())
-        addresses = (builder.gep(origin, [builder.extract_element(places, _INDEX(k))]) for k in range(LANES))
+        origin = builder.gep(data, [builder.shl(values[1], values[1].type(2))])
+        addresses = (builder.gep(origin, [place]) for place in each)
         loaded = [builder.load(builder.bitcast(a, _CELL.as_pointer()), align=4, typ=_CELL) for a in addresses]
         eights = [_transposed(builder, loaded[k : k + 8]) for k in range(0, LANES, 8)]
         vectors = [_joined(builder, list(parts)) for parts in zip(*eights, strict=True)]
         return context.make_tuple(builder, signature.return_type, vectors)
 
     fits = cells.layout == "C" and cells.dtype == types.float32
-    return (types.UniTuple(whole, 4)(cells, types.intp, whole), generate) if fits else None
+    return (types.UniTuple(rounded, 4)(cells, types.intp, rounded), generate) if fits else None
 
 
 @piece
 def cubic(cells: np.ndarray, origin: int, low: float, high: float, position: Any) -> Any:
     """The value at each position. Cell k, from `low` to `high`, lies around k and in row ``origin + k``."""
-    whole = (minimum(maximum(position, low), high) + _ROUNDER) - _ROUNDER
-    constant, slope, square, cube = _coefficients(cells, origin, whole)
-    offset = position - whole
+    rounded = minimum(maximum(position, low), high) + _ROUNDER
+    constant, slope, square, cube = _coefficients(cells, origin, rounded)
+    offset = position - (rounded - _ROUNDER)
     return ((cube * offset + square) * offset + slope) * offset + constant

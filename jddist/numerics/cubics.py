@@ -32,7 +32,10 @@ def cells_through(values: np.ndarray, slopes: tuple[float, float]) -> np.ndarray
     nodes = np.lib.stride_tricks.sliding_window_view(values, NODES_A_CELL + 1)[::NODES_A_CELL]
     cells = np.zeros((len(nodes) + 2, 4), np.float32)
     cells[1:-1] = nodes @ _THROUGH_THIRDS
-    cells[0, :2], cells[-1, :2] = (values[0] - slopes[0] / 2, slopes[0]), (values[-1] + slopes[1] / 2, slopes[1])
+    cells[0, :2], cells[-1, :2] = (
+        (values[0] - slopes[0] / 2, slopes[0]),
+        (values[-1] + slopes[1] / 2, slopes[1]),
+    )
     return cells
 
 

@@ -8,6 +8,10 @@ Errors are under 1e-6 of the strike or notional with one asset and 1e-5 with two
 continuous watching are extrapolated in the time step, to within 1e-5; an American knock-out that is watched
 continuously under jumps is only good to about 5e-4. Two assets need some volatility each, and lose accuracy
 under very heavy tails. `refine=2` halves every step, which shows the error.
+
+Where an asset has a local volatility, finite differences take the place of the convolution. They are good to
+about 1e-6 with one asset, and 5e-6 with two or with American exercise. Two assets' jump sizes must then be
+independent.
 """
 
 from tests.grid.greeks import grid_greeks, grid_ladder

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests.grid.local import LocalMesh
 from tests.grid.mesh import Mesh
 from tests.grid.notes import Note
 from tests.grid.options import Option
@@ -23,7 +24,17 @@ def spot(scenario):
 def solve(scenario, spots, refine):
     """Return a row of prices and a row of thetas, for `spots` of shape (points, assets)."""
     contract = (Note if "note" in scenario else Option)(scenario)
-    mesh = Mesh(contract.market, spots, contract.size, contract.bounded, refine)
+    if contract.market.surfaces:
+        coarse, fine = (
+            _solve(contract, LocalMesh(contract.market, spots, k * refine), spots, refine) for k in (1, 2)
+        )
+        return (4 * fine - coarse) / 3
+    return _solve(
+        contract, Mesh(contract.market, spots, contract.size, contract.bounded, refine), spots, refine
+    )
+
+
+def _solve(contract, mesh, spots, refine):
     places, found = contract.market.loadings @ np.log(spots).T, np.zeros((2, len(spots)))
     for weight, moments in schedules(contract, contract.market, refine):
         now = _induct(contract, mesh, moments)

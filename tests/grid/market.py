@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.grid.jumps import correlations, jump_cumulant
-from tests.grid.reading import count_assets, curve, forwards, per_asset, terms, years
+from tests.grid.reading import count_assets, curve, forwards, is_surface, per_asset, surface, terms, years
 
 SAME_TIME = 1e-13  # Times this close differ by rounding alone.
 MOST_CORRELATION = 0.99  # Beyond it, two assets diffuse along a line that falls between the nodes.
@@ -18,6 +18,8 @@ class Market:
             raise ValueError("the grid has no stochastic volatility")
         self.spot = np.full(self.assets, model["spot"], dtype=float)
         self.sources = model.get("jumps", ())
+        given = enumerate(per_asset(model["volatility"], self.assets))
+        self.surfaces = {asset: surface(scenario, value) for asset, value in given if is_surface(value)}
         self.dividends = list(self._dividends(scenario))
         self.loadings = self._loadings(terms(scenario))
         self.axes = len(self.loadings)
@@ -39,7 +41,7 @@ class Market:
     def _loadings(self, contract):
         cash = any(amount.any() for _, amount, _ in self.dividends)
         self.geometric = contract.get("payoff", "").startswith("geometric")
-        self.geometric &= not cash and "barrier" not in contract
+        self.geometric &= not cash and "barrier" not in contract and not self.surfaces
         if self.geometric:
             return np.full((1, self.assets), contract.get("weights", 1 / self.assets), dtype=float)
         if self.assets > 2:
@@ -51,20 +53,42 @@ class Market:
         model, quanto = scenario["model"], scenario["model"].get("quanto", {})
         given = model["rate"], quanto.get("rate", model["rate"]), model.get("dividend", 0)
         tables = [[curve(scenario, v) for v in per_asset(value, self.assets)] for value in given]
-        tables.append([curve(scenario, v) for v in per_asset(model["volatility"], self.assets)])
-        knots = np.unique(np.concatenate([knots for table in tables for knots, _ in table]))
+        given = enumerate(per_asset(model["volatility"], self.assets))
+        tables.append(
+            [self._at_barrier(scenario, k) if is_surface(v) else curve(scenario, v) for k, v in given]
+        )
+        self.knots = knots = np.unique(np.concatenate([knots for table in tables for knots, _ in table]))
         self._starts, self._ends = np.append(-np.inf, knots), np.append(knots, np.inf)
         rate, growth, payout, variance = (
             np.transpose([forwards(quoted, self._ends, power) for quoted in table])
             for table, power in zip(tables, (1, 1, 1, 2), strict=True)
         )
         volatility = np.sqrt(variance.clip(0))
-        drift = growth - payout - variance / 2
-        drift -= volatility * quanto.get("fx_volatility", 0) * quanto.get("fx_correlation", 0)
-        drift -= sum(jump_cumulant(source, np.eye(self.assets)) for source in self.sources)
+        self._volatility, self.correlation = (
+            volatility,
+            correlations(model.get("correlation", 0), self.assets),
+        )
+        self.growth = growth - payout - sum(jump_cumulant(s, np.eye(self.assets)) for s in self.sources)
+        self.pull = np.full(self.assets, quanto.get("fx_volatility", 0)) * quanto.get("fx_correlation", 0)
+        drift = self.growth - variance / 2 - volatility * self.pull
         exposure = volatility[:, None] * self.loadings
         self._rate, self._drift = rate[:, 0], drift @ self.loadings.T
-        self._covariance = exposure @ correlations(model.get("correlation", 0), self.assets) @ exposure.mT
+        self._covariance = exposure @ self.correlation @ exposure.mT
+
+    def _at_barrier(self, scenario, asset):
+        """Return a surface's curve at the barrier, which sets how far paths overshoot it, or at the spot."""
+        contract, (times, rows) = terms(scenario), self.surfaces[asset]
+        barrier, initial = contract.get("barrier", 1), contract.get("initial", self.spot)
+        level = barrier["level"] if isinstance(barrier, dict) else np.multiply(barrier, initial)
+        local = np.array([np.interp(np.log(np.full(self.assets, level)[asset]), *row) for row in rows])
+        return times, np.sqrt(np.cumsum(local**2 * np.diff(times, prepend=0)) / times)
+
+    def volatility(self, asset, time, x):
+        """Return an asset's volatility at the log-prices `x`."""
+        if asset not in self.surfaces:
+            return np.full_like(x, self._volatility[np.searchsorted(self.knots, time), asset])
+        times, rows = self.surfaces[asset]
+        return np.interp(x, *rows[np.searchsorted(times[:-1], time)])
 
     def _integral(self, values, start, end):
         lengths = np.clip(end, self._starts, self._ends) - np.clip(start, self._starts, self._ends)

@@ -51,6 +51,17 @@ def curve(scenario, value):
     return knots, np.array(value["values"]) if "values" in value else -np.log(value["discounts"]) / knots
 
 
+def is_surface(value):
+    return isinstance(value, dict) and "local" in value
+
+
+def surface(scenario, value):
+    """Return the times at which a local volatility's rows end, and each row's log-prices and volatilities."""
+    times, local = years(scenario, value, "times", "dates"), value["local"]
+    prices = value["prices"] if np.ndim(value["prices"][0]) else [value["prices"]] * len(local)
+    return times, [(np.log(knots), np.array(row)) for knots, row in zip(prices, local, strict=True)]
+
+
 def forwards(quoted, times, power=1):
     """Return a curve's instantaneous values at `times`. Volatilities add up in the `power` 2."""
     knots, values = quoted
@@ -59,6 +70,8 @@ def forwards(quoted, times, power=1):
 
 
 def shifted(scenario, value, step):
-    """Return a curve or a number with all its quoted values moved by `step`."""
+    """Return a surface, a curve or a number with all its quoted values moved by `step`."""
+    if is_surface(value):
+        return value | {"local": [list(np.add(row, step)) for row in value["local"]]}
     knots, values = curve(scenario, value)
     return {"times": list(knots), "values": list(values + step)}

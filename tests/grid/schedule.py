@@ -52,6 +52,9 @@ def _fixed(contract, market):
     marks = [(time, {"date": index}) for index, time in enumerate(dates)]
     marks += [(time, {"watched": True}) for time in watched]
     marks += [(time, {"dividend": True}) for time, _, _ in market.dividends]
+    marks += [
+        (time, {}) for times, _ in market.surfaces.values() for time in times[:-1] if 0 < time < dates[-1]
+    ]
     moments = [Moment(0.0)]
     for time, mark in sorted(marks, key=lambda pair: pair[0]):
         if time > moments[-1].time + SAME_TIME:

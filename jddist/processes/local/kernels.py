@@ -14,7 +14,7 @@ import numpy as np
 from jddist.numerics.compiled import kernel, piece
 from jddist.numerics.cubics import cubic
 from jddist.numerics.elementary import LOG2_E, exp2_within, log2, normal_cdf
-from jddist.numerics.simd import LANES, load, maximum, minimum, splat, sqrt, store, where_less
+from jddist.numerics.simd import LANES, load, maximum, splat, sqrt, store, where_less
 
 ZERO = -400.0
 """The log-price that stands for a price of 0. Nothing that follows brings it back above `LEAST`."""
@@ -103,7 +103,15 @@ def _note(extremes: np.ndarray, at: int, stride: int, sides: np.ndarray, value: 
 
 @piece
 def _walk_asset(
-    noise: Any, tile: int, i: int, table: np.ndarray, grid: Any, cells: np.ndarray, room: Any, out: Any, at: int
+    noise: Any,
+    tile: int,
+    i: int,
+    table: np.ndarray,
+    grid: Any,
+    cells: np.ndarray,
+    room: Any,
+    out: Any,
+    at: int,
 ) -> None:
     """The price is either the log-price `x` or, while `driven`, the `driver` at the end of the last step."""
     (normals, exponentials, firsts, times), (counts, ends, sides), (sums, reached) = noise[:4], grid, room
@@ -133,7 +141,9 @@ def _walk_asset(
             driver, driven = driver + (load(normals, (step * n + i) * LANES) * c.deviation + c.drift), True
             for s in range(len(sides) * continuous):
                 spread = load(exponentials, ((step * len(sides) + s) * n + i) * LANES) * (2 * c.deviation**2)
-                far = ((before + driver) * sides[s] + sqrt((driver - before) * (driver - before) + spread)) * 0.5
+                far = (
+                    (before + driver) * sides[s] + sqrt((driver - before) * (driver - before) + spread)
+                ) * 0.5
                 store(reached, s * LANES, maximum(far, load(reached, s * LANES)))
             pending, step = pending or continuous, step + 1
         start = ends[interval]
@@ -161,9 +171,15 @@ def _walk_asset(
 
 @kernel
 def walk(
-    noise: Any, tiles: np.ndarray, periods: np.ndarray, tables: np.ndarray, grid: Any, cells: np.ndarray, out: np.ndarray
+    noise: Any,
+    tiles: np.ndarray,
+    periods: np.ndarray,
+    tables: np.ndarray,
+    grid: Any,
+    cells: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Walk the log-prices in the first plane of `out` (jobs, 1 + sides, assets, LANES), and add their extremes.
+    """Walk the log-prices in plane 0 of `out` (jobs, 1 + sides, assets, LANES); add their extremes.
 
     Each job takes one of the noise's `tiles` through one of the `periods` in `tables` (k, intervals, assets).
     `grid` has the steps and the end of each sub-interval, and the sides: -1 for a lowest and 1 for a highest.

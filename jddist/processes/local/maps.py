@@ -19,9 +19,13 @@ import numpy as np
 from jddist.numerics.compiled import kernel, piece
 from jddist.numerics.cubics import NODES_A_CELL
 
-_CELLS_A_DEVIATION = 4  # of the Wiener increment. Twice as many move no price by a hundredth of its step error.
+_CELLS_A_DEVIATION = (
+    4  # of the Wiener increment. Twice as many move no price by a hundredth of its step error.
+)
 _SHORTEST_RESOLVED = 1e-4  # years. A shorter step moves the price too little to need finer cells.
-_WIDEST_RESOLVED = 128.0  # of the driver's range, past which cells widen. It is log(3.6) at a volatility of 1%.
+_WIDEST_RESOLVED = (
+    128.0  # of the driver's range, past which cells widen. It is log(3.6) at a volatility of 1%.
+)
 _REACH = 6.5  # standard deviations of the increment, beyond which nothing is felt
 # Each round moves the start's volatility by this share of what it lacks. A round multiplies an error by
 # 1 - share * k, where k runs from 1 for short waves to 2 for long ones: these leave under 2e-4 of any.
@@ -71,7 +75,9 @@ def step_maps(row: Row, years: float) -> Maps:
         np.concatenate([sigma[:1], sigma, sigma[-1:]]),
     )
     if deviation >= spacing:
-        weights = np.exp(-0.5 * (np.arange(-int(reach / spacing), int(reach / spacing) + 1) * spacing) ** 2 / years)
+        weights = np.exp(
+            -0.5 * (np.arange(-int(reach / spacing), int(reach / spacing) + 1) * spacing) ** 2 / years
+        )
     else:  # A sampled density would lose its variance.
         weights = np.array([1, 2 * spacing**2 / years - 2, 1])
     return Maps(spacing, *_solve(*wider, wider.distances(), spacing, weights / weights.sum()))
@@ -79,7 +85,12 @@ def step_maps(row: Row, years: float) -> Maps:
 
 @piece
 def _nodes(
-    knots: np.ndarray, sigma: np.ndarray, distances: np.ndarray, spacing: float, clocks: np.ndarray, out: np.ndarray
+    knots: np.ndarray,
+    sigma: np.ndarray,
+    distances: np.ndarray,
+    spacing: float,
+    clocks: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Fill `out` (3, nodes) at equal distances: x, the integral of ``1 / sigma**2`` up to it, and sigma.
 
@@ -109,7 +120,9 @@ def _solve(
     starts = ends = np.empty(0)
     for done in range(len(_SHARES) + 1):
         for j in range(1, count):
-            drivers[j] = drivers[j - 1] + (early[j - 1] + early[j]) * (clock[j] - clock[j - 1]) / (2 * spacing)
+            drivers[j] = drivers[j - 1] + (early[j - 1] + early[j]) * (clock[j] - clock[j - 1]) / (
+                2 * spacing
+            )
         size = NODES_A_CELL * (int(drivers[-1]) // NODES_A_CELL + 1) + 1
         ends, prices, starts = np.empty(size), np.empty(size + 2 * half), np.zeros(size)
         j = k = 0
@@ -124,7 +137,10 @@ def _solve(
             prices[half + i] = math.exp(ends[i] - middle)
         down, up = math.exp(-sigma[0] * spacing), math.exp(sigma[-1] * spacing)
         for i in range(half):
-            prices[half - 1 - i], prices[half + size + i] = prices[half - i] * down, prices[half + size + i - 1] * up
+            prices[half - 1 - i], prices[half + size + i] = (
+                prices[half - i] * down,
+                prices[half + size + i - 1] * up,
+            )
         for k in range(len(weights)):
             weight, shifted = weights[k], prices[k : k + size]
             for i in range(size):
@@ -143,7 +159,7 @@ def _solve(
 
 @kernel
 def drivers_at(starts: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """g at increasing log-prices `x`, in spacings from the first driver. Its error must not add up over steps."""
+    """g at increasing log-prices `x`, in spacings from the first driver. Cubics keep it unbiased."""
     out, last, i = np.empty(len(x)), len(starts) - 1, 1
     for j in range(len(x)):
         while i + 2 < last and starts[i + 1] <= x[j]:

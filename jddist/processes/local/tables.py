@@ -65,7 +65,12 @@ class Tables:
         back = self._added(cells_through(ends + half, tuple(width * edges))) + 1 + centre
         return (
             *(into, onward, back, 1 / spacing, half / spacing, lowest - 1, highest + 1),
-            *(-1 - centre, len(ends) // NODES_A_CELL - centre, math.sqrt(years) / width, pull * years / width),
+            *(
+                -1 - centre,
+                len(ends) // NODES_A_CELL - centre,
+                math.sqrt(years) / width,
+                pull * years / width,
+            ),
         )
 
     def _added(self, cells: np.ndarray) -> int:

@@ -1,0 +1,1 @@
+"""Local volatility, in time steps that are right from any start."""

@@ -39,7 +39,7 @@ def demands(scenario: Scenario) -> dict[str, Demand]:
 
 
 def estimate(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
-    """For each scenario and method: its tasks, the memory of one task, and its bytes in the store."""
+    """For each scenario and method: its tasks, a task's memory, its bytes in the store, and its CPU time."""
     return [
         {
             "scenario": scenario.name,
@@ -47,6 +47,7 @@ def estimate(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
             "tasks": demand.tasks,
             "memory_bytes": int(demand.memory),
             "disk_bytes": int(demand.disk),
+            "cpu_seconds": _OVERHEAD + float(demand.effort),
         }
         for scenario in scenarios
         for method, demand in demands(scenario).items()

@@ -27,6 +27,8 @@ def print_result(listing: Listing, as_json: bool) -> int:
     wide = [row for row in listing.rows if not row["converged"]]
     if wide:
         tell(_too_wide(wide))
+    if listing.undecided:
+        tell(_undecided(listing))
     wrong = [row for row in listing.rows if row.disagrees]
     if wrong:
         tell("\n".join(_disagreements(wrong, listing)))
@@ -34,7 +36,7 @@ def print_result(listing: Listing, as_json: bool) -> int:
 
 
 def _tables(listing: Listing) -> Iterator[Table | None]:
-    for make in (tables.bounds, tables.redemptions, tables.greeks, tables.cross_gammas):
+    for make in (tables.bounds, tables.redemptions, tables.marks, tables.greeks, tables.cross_gammas):
         yield make(listing)
     if listing.booked and (sums := totals(listing)):
         yield tables.book(sums)
@@ -69,6 +71,17 @@ def _too_wide(rows: Sequence[Row]) -> str:
     return (
         f"The tolerance was not met for {count}, such as '{printable(first['scenario'])}'. "
         f"The bounds are valid. {advice}"
+    )
+
+
+def _undecided(listing: Listing) -> str:
+    rows = listing.undecided
+    quotes = counted(sum(trade.quote is not None for trade in listing.trades), "quote")
+    return (
+        f"The verdict is undecided for {len(rows):,} of {quotes}, such as that of "
+        f"'{printable(listing.called(rows[0].trade))}': its interval, {tables.interval(rows[0])}, is too "
+        "wide to judge it. Price with one-step and a smaller --rtol or a larger run.max_effort, or give a "
+        "larger quote_tolerance."
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from jddist.results.keys import FIGURES, FIRST_GREEKS, LABELS, PER_ASSET, PER_OBSERVATION, PER_PAIR
 from jddist.results.listing import Listing, Row
+from jddist.results.schedules import SCHEDULES
 
 
 def titles(listing: Listing) -> list[str]:
@@ -43,8 +44,11 @@ def _pairs(listing: Listing, count: int) -> Iterator[tuple[str, int, int]]:
     return ((f"{labels[i]}_{labels[j]}", i, j) for i, j in combinations(range(count), 2))
 
 
-def cells(listing: Listing, row: Row) -> dict[str, Any]:
-    """A row's values by column. It lacks the columns of other trades' assets and dates."""
+def cells(listing: Listing, row: Row, schedules: bool = True) -> dict[str, Any]:
+    """A row's values by column. It lacks the columns of other trades' assets and dates.
+
+    Figures by date are JSON text, if `schedules` asks for them.
+    """
     flat = {key: _one_cell(value) for key, value in row.trade.swept.items()} | row
     for key in PER_ASSET:
         flat |= {f"{key}_{label}": x for label, x in zip(row.trade.labels, flat.pop(key) or (), strict=False)}
@@ -53,6 +57,7 @@ def cells(listing: Listing, row: Row) -> dict[str, Any]:
         flat |= {f"{key}_{ending}": matrix[i][j] for ending, i, j in _pairs(listing, len(matrix))}
     for key in PER_OBSERVATION:
         flat |= {f"{key}_{k}": x for k, x in enumerate(flat.pop(key) or (), 1)}
+    flat |= {key: _one_cell(row[key]) for key in SCHEDULES} if schedules else {}
     flat["notices"] = " | ".join(row["notices"])
     flat["asset_names"] = " | ".join(row.trade.names or ())
     return flat | listing.kept_cells(row.trade)

@@ -12,6 +12,8 @@ import xarray as xr
 
 from jddist.results.keys import ANCILLARY, FIGURES, LABELS, OCCASIONAL, PER_ASSET, PER_OBSERVATION, PER_PAIR
 from jddist.results.listing import Listing
+from jddist.results.schedule_arrays import to_variables
+from jddist.results.schedules import SCHEDULES
 from jddist.results.selection import Dataset, storable
 
 _SCENARIOS_PER_CHUNK = 5000
@@ -44,11 +46,16 @@ def labelled(listing: Listing) -> xr.Dataset:
     not_numbers = {
         "converged": grid([row["converged"] for row in rows], True, bool),
         "verdict": grid([row["verdict"] or "" for row in rows], "", object),
+        "decided": grid([bool(row["decided"]) for row in rows], False, bool),
         "notices": grid(["\n".join(row["notices"]) for row in rows], "", object),
     }
     coords: dict[str, Any] = {"scenario": _text([t.name for t in trades]), "method": _text(listing.methods)}
     data: dict[str, Any] = {}
     for key in listing.keys:
+        if key in SCHEDULES:
+            variables, axes = to_variables(SCHEDULES[key], listing, cells)
+            data, coords = data | variables, coords | axes
+            continue
         axes = _axes(listing, key)
         if key in not_numbers:
             values = not_numbers[key]
@@ -62,12 +69,14 @@ def labelled(listing: Listing) -> xr.Dataset:
 
     data["position"] = (LABELS, grid([k for own in listing.by_trade for k in range(len(own))], -1, np.int64))
     data["sizes_used"] = (LABELS, grid([json.dumps(row.sizes) for row in rows], "{}", object))
+    if any(row.tolerance is not None for row in rows):
+        data["tolerance_used"] = (LABELS, grid([row.tolerance for row in rows], np.nan, float))
     data["assets"] = ("scenario", np.array([trade.assets for trade in trades], dtype=np.int64))
     data["seed"] = ("scenario", _labels([trade.seed for trade in trades]))
     data["confidence"] = ("scenario", [trade.confidence for trade in trades])
     data["input"] = ("scenario", _text([json.dumps(trade.given) for trade in trades]))
     for title, shown in listing.kept.items():
-        while shown in ANCILLARY or shown in data:
+        while shown in ANCILLARY or shown in data or shown in coords:
             shown += " (kept)"
         data[shown] = ("scenario", _text([trade.kept.get(title, "") for trade in trades]), {"kept": title})
     for axis, key in enumerate(listing.swept):

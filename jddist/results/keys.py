@@ -1,5 +1,7 @@
 """The names of a result's figures, in the order that files list them."""
 
+from jddist.results.schedules import SCHEDULES
+
 LABELS = ("scenario", "method")
 FIGURES = {
     "lower": "lower bound",
@@ -24,11 +26,15 @@ OCCASIONAL = {
     "step_error": "what a time step may add; it is inside ci_low and ci_high",
     "call_probability": "risk-neutral chance that the note is called on each future observation",
     "loss_probability": "risk-neutral chance that the note repays less than its notional",
-    "expected_life": "risk-neutral mean of the years until the note ends",
+    "expected_life": "risk-neutral mean of the years until the contract ends",
+    "cash_flows": "present value of the cash of each payment date to come, per unit",
+    "end_probability": "risk-neutral chance that the contract ends on each date",
+    "marks": "risk-neutral chance of reaching each mark of a script, on each date",
     "quantity": "the position, negative when short",
     "value": "quantity times price",
     "quote": "the price to check, per unit",
     "verdict": "whether the quote agrees with the interval, or is too high or too low",
+    "decided": "false where the quote agrees only because the interval is too wide to judge it",
     "notices": "what to know about this row, a sentence a line",
 }
 
@@ -37,9 +43,11 @@ GROUPS = (
     FIRST_GREEKS,
     FURTHER_GREEKS,
     ("step_error",),
-    ("call_probability", "loss_probability", "expected_life"),
+    ("call_probability", "loss_probability"),
+    ("expected_life",),
+    *((key,) for key in SCHEDULES),
     ("quantity", "value"),
-    ("quote", "verdict"),
+    ("quote", "verdict", "decided"),
     ("notices",),
 )
 # These are there even when empty, so that a script can rely on them. A store of release 0.1.0 has neither.
@@ -48,5 +56,5 @@ STANDING = ("step_error", "notices")
 # What the Dataset holds beside the figures.
 ANCILLARY = (
     *("position", "sizes_used", "assets", "seed", "confidence", "input"),
-    *("asset", "first_asset", "second_asset", "observation"),
+    *("asset", "first_asset", "second_asset", "observation", "tolerance_used"),
 )

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from jddist.results.keys import FIGURES, GREEKS, GROUPS, LABELS, LISTS, OCCASIONAL, STANDING
+from jddist.results.schedules import SCHEDULES
 from jddist.results.trade import AGREES, Trade
 
 _EVERY_KEY = (*FIGURES, *GREEKS, *OCCASIONAL)
@@ -17,18 +18,30 @@ _ONE_SIDED = "There is no upper bound, so the quote was checked only for being t
 
 
 class Row(dict[str, Any]):
-    """One method's figures for one trade, under every key of a result; None where one is not given."""
+    """One method's figures for one trade, under every key of a result; None where one is not given.
 
-    __slots__ = ("sizes", "trade")
+    `tolerance` is the width that the run asked for, where the row states it; `scale` is the amount that
+    `rtol` is a share of, and `allowance` how far outside the interval a quote may lie. All are in money.
+    """
+
+    __slots__ = ("allowance", "scale", "sizes", "tolerance", "trade")
 
     def __init__(self, trade: Trade, figures: Mapping[str, Any]) -> None:
         super().__init__(scenario=trade.name, method=figures["method"])
         self.trade, self.sizes = trade, figures.get("sizes") or {}
-        self.update((key, _finite(figures.get(key))) for key in _EVERY_KEY)
+        self.update(
+            (key, figures.get(key) if key in SCHEDULES else _finite(figures.get(key))) for key in _EVERY_KEY
+        )
+        self.tolerance, self.scale, self.allowance = _finite(figures.get("tolerance")), 0.0, 0.0
         self["converged"] = self["converged"] in (None, True)
         self["quantity"], self["quote"] = trade.quantity, trade.quote
         if self["price"] is not None:
-            self["value"], self["verdict"] = _finite(trade.quantity * self["price"]), trade.verdict(self)
+            judged = self | {"tolerance": self.tolerance}
+            self.scale, self.allowance = trade.scale(judged), trade.allowance(judged)
+            self["value"], self["verdict"] = _finite(trade.quantity * self["price"]), trade.verdict(judged)
+            self["decided"] = trade.decided(judged)
+            if self["verdict"] == AGREES and self._is_too_wide_for_a_price():
+                self["decided"] = False
         notices = [" ".join(notice.split()) for notice in self["notices"] or ()]
         if self._is_too_wide_for_a_price() and not any(VERY_WIDE in notice for notice in notices):
             notices.append(
@@ -40,11 +53,15 @@ class Row(dict[str, Any]):
 
     def _is_too_wide_for_a_price(self) -> bool:
         width = self.width or 0.0
-        return width > _VERY_WIDE_SHARE * abs(self["price"] or 0.0) and width > self.trade.negligible
+        return width > _VERY_WIDE_SHARE * self.scale and width > self.trade.negligible
 
     @property
     def disagrees(self) -> bool:
         return self["verdict"] not in (None, AGREES)
+
+    @property
+    def undecided(self) -> bool:
+        return self["decided"] is False
 
     @property
     def very_wide(self) -> bool:
@@ -110,6 +127,8 @@ class Listing:
             return any("quantity" in trade.given for trade in self.trades)
         if group[0] in STANDING and any(group[0] in row for entry in self.entries for row in entry["rows"]):
             return True
+        if group[0] in SCHEDULES:
+            return any(row[group[0]] is not None for row in self.rows)
         return any(row[key] not in (None, []) for row in self.rows for key in group)
 
     def shows(self, key: str) -> bool:
@@ -155,6 +174,11 @@ class Listing:
         """The assets' names, if every trade has the same ones in the same order."""
         names = [trade.names for trade in self.trades]
         return names[0] if names and names.count(names[0]) == len(names) else None
+
+    @cached_property
+    def undecided(self) -> list[Row]:
+        """A row for each trade whose quote no method could judge."""
+        return [leading(rows) for rows in self.by_trade if rows and all(row.undecided for row in rows)]
 
     @property
     def missing(self) -> int:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jddist.errors import InputError
 from jddist.results.keys import FIGURES, GREEKS, LABELS, OCCASIONAL, PER_ASSET, PER_OBSERVATION, PER_PAIR
 from jddist.results.listing import Listing
+from jddist.results.schedules import SCHEDULES
 from jddist.results.trade import Trade
 
 if TYPE_CHECKING:
@@ -47,8 +48,10 @@ def recovered(dataset: xr.Dataset) -> Listing:
 
     figures = {
         key: dataset[key].values
-        for key in (*FIGURES, *GREEKS, *OCCASIONAL, "sizes_used")
-        if key in dataset and dataset[key].dims == (*LABELS, *_FURTHER_DIMS.get(key, ()))
+        for key in (*FIGURES, *GREEKS, *OCCASIONAL, "sizes_used", "tolerance_used")
+        if key in dataset
+        and key not in SCHEDULES
+        and dataset[key].dims == (*LABELS, *_FURTHER_DIMS.get(key, ()))
     }
     axes = {
         key: {label: k for k, label in enumerate(dataset[dims[0]].values.tolist())}
@@ -60,6 +63,11 @@ def recovered(dataset: xr.Dataset) -> Listing:
     swept = {key: along_scenario(key) for key in sorted(keys, key=lambda k: dataset[k].attrs["sweep_axis"])}
     methods, positions = dataset["method"].values.tolist(), dataset["position"].values.tolist()
 
+    from jddist.results.schedule_arrays import Reader  # It needs NumPy, which the command may not.
+
+    readers = {
+        key: Reader(each, dataset) for key, each in SCHEDULES.items() if Reader.can_read(each, dataset)
+    }
     entries = []
     for i, (name, text) in enumerate(zip(along_scenario("scenario"), along_scenario("input"), strict=True)):
         own = {str(key): values[i] for key, values in swept.items() if _is_given(values[i])}
@@ -69,6 +77,11 @@ def recovered(dataset: xr.Dataset) -> Listing:
             {"method": methods[j]} | _row(trade, {key: v[i, j] for key, v in figures.items()}, axes)
             for _, j in asked
         ]
+        for row, (_, j) in zip(rows, asked, strict=True):
+            found = {key: read(i, j) for key, read in readers.items()}
+            # A contract with figures by date has an expected life, even if no date is left.
+            if any(found.values()) or _is_given(row.get("expected_life", "")):
+                row |= found
         if rows:
             entries.append({"name": name, "input": trade.given, "swept": own, "rows": rows})
     return Listing(entries, dataset.attrs)
@@ -93,5 +106,6 @@ def _row(trade: Trade, cells: dict[str, Any], axes: dict[str, dict[Any, int]]) -
             row[key] = None if None in own else [[row[key][k][m] for m in own] for k in own]
     if "notices" in row:
         row["notices"] = row["notices"].splitlines()
+    row["tolerance"] = row.get("tolerance_used")
     row["sizes"] = json.loads(row.get("sizes_used", "{}"))
     return row

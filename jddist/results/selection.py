@@ -18,6 +18,7 @@ import xarray as xr
 
 from jddist.results import columns, tables
 from jddist.results.recovery import is_result, recovered
+from jddist.results.schedules import SCHEDULES
 from jddist.results.totals import totals
 
 if TYPE_CHECKING:
@@ -72,16 +73,17 @@ class Dataset(_SelectsMethod, xr.Dataset):
         table = pd.DataFrame(
             [columns.cells(listing, row) for row in listing.rows], columns=columns.titles(listing)
         )
-        text = ["verdict", *listing.swept]
+        text = ["verdict", "decided", *SCHEDULES, *listing.swept]
         return table.astype({key: float for key in table if key not in text and table[key].isna().all()})
 
     def to_dataframe(self, dim_order: Any = None) -> pd.DataFrame:
         """As xarray does, so with Greeks a row is repeated for each asset; `to_table` gives it once.
 
-        Cross-gammas and call probabilities would repeat each price many times more, and are left out
+        Cross-gammas and figures by date would repeat each price many times more, and are left out
         unless `dim_order` names their dimensions.
         """
-        further = {"first_asset", "second_asset", "observation"} - set(dim_order or ())
+        dated = (dim for schedule in SCHEDULES.values() for dim in schedule.dims)
+        further = {"first_asset", "second_asset", "observation", *dated} - set(dim_order or ())
         kept = self.drop_dims(further, errors="ignore") if "price" in self else self
         return xr.Dataset.to_dataframe(kept, dim_order)
 
@@ -92,6 +94,8 @@ class Dataset(_SelectsMethod, xr.Dataset):
         for key, variable in plain.variables.items():
             if variable.dtype.kind == "i" and (abs(variable.values) > _LARGEST_NETCDF_INTEGER).any():
                 plain = plain.assign({key: variable.astype(str).astype(object)})
+            elif variable.dtype.kind == "M":  # The classic format has no integer that can stand for NaT.
+                plain[key].encoding = {"dtype": "float64", "units": "days since 1970-01-01"}
         return xr.Dataset.to_netcdf(plain, *args, **options)
 
     def _summary(self) -> str:

@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 from jddist.results.keys import LABELS, PER_PAIR
 from jddist.results.layout import Table
 from jddist.results.listing import VERY_WIDE, Listing, Row
-from jddist.results.text import MISSING, counted, exact, figures, in_bytes, moment, money, percent, printable
+from jddist.results.text import (
+    MISSING,
+    counted,
+    duration,
+    exact,
+    figures,
+    in_bytes,
+    moment,
+    money,
+    percent,
+    printable,
+)
 from jddist.results.totals import BY_ASSET, HOW, WHOLE, Total
 
-RISK_NEUTRAL = "Chances and the expected life are risk-neutral: they price the note, and are no forecast."
+RISK_NEUTRAL = "Chances and the expected life are risk-neutral: they price the contract, and are no forecast."
+MEAN_COUNT = "A mark's mean count is the sum of its chances by date: its chance, if no path meets it twice."
+UNDECIDED = "undecided"
 ESTIMATES = "Greeks are estimates, not bounds."
 
 
@@ -44,7 +59,7 @@ def written(row: Row) -> dict[str, str]:
         "cpu_seconds": MISSING if row["cpu_seconds"] is None else f"{row['cpu_seconds']:.1f}",
         "quantity": exact(row["quantity"]),
         "quote": exact(row["quote"]),
-        "verdict": row["verdict"] or "",
+        "verdict": (row["verdict"] or "") + f" ({UNDECIDED})" * row.undecided,
     }
 
 
@@ -71,6 +86,8 @@ def bounds(listing: Listing) -> Table:
         body.append([scenario, method + " *" * (not row["converged"]), *kept, *(cells[key] for key in keys)])
     converged = all(row["converged"] for row in listing.rows)
     notes = [] if converged else ["* valid, but wider than the tolerance"]
+    if any(row.undecided for row in listing.rows):
+        notes.append(f"{UNDECIDED}: the interval is too wide to judge the quote")
     notes += [f"[{number}] {printable(notice)}" for notice, number in numbers.items()]
     header = [*LABELS, *map(printable, listing.kept.values())]
     place = {key: len(header) + k for k, key in enumerate(keys)}
@@ -147,7 +164,7 @@ def redemptions(listing: Listing) -> Table | None:
     """How notes end: a row for each observation on which one is called; None where there are no notes."""
     body = []
     for row in listing.rows:
-        if row["expected_life"] is None:
+        if row["expected_life"] is None or row["loss_probability"] is None:
             continue
         calls = [[when, percent(chance)] for when, chance in calls_of(row)]
         ending = [percent(row["loss_probability"]), f"{row['expected_life']:.2f}"]
@@ -155,6 +172,39 @@ def redemptions(listing: Listing) -> Table | None:
             body.append([*labels(row), *(["", ""] if k else ending), *call])
     header = [*LABELS, "capital loss", "life (years)", "call on", "chance"]
     return Table(header, body, spare=_sole_method(listing), notes=[RISK_NEUTRAL]) if body else None
+
+
+def mean_counts(row: Row) -> dict[str, str]:
+    """How often a path meets each of a script's marks, on average."""
+    return {
+        printable(words): f"{math.fsum(entry['probability'] for entry in entries):.3f}"
+        for words, entries in (row["marks"] or {}).items()
+    }
+
+
+def marks(listing: Listing) -> Table | None:
+    """The life and the marks of each trade that has them and that `redemptions` does not list."""
+    body = []
+    for row in listing.rows:
+        if row["loss_probability"] is None and (row["expected_life"] is not None or row["marks"]):
+            life = MISSING if row["expected_life"] is None else f"{row['expected_life']:.2f}"
+            for k, (words, count) in enumerate((mean_counts(row) or {MISSING: MISSING}).items()):
+                body.append([*labels(row), "" if k else life, count, words])
+    header = [*LABELS, "life (years)", "mean count", "mark"]
+    if not any(row["marks"] for row in listing.rows):
+        table = Table(header[:-2], [line[:-2] for line in body], notes=[RISK_NEUTRAL])
+    else:
+        table = Table(header, body, words=1, notes=[MEAN_COUNT, RISK_NEUTRAL])
+    return replace(table, spare=_sole_method(listing)) if body else None
+
+
+def cash_flows(row: Row) -> Table:
+    """A row's expected cash, by date, to the digit of its price."""
+    flows = row["cash_flows"]
+    cells = figures([flow[key] for flow in flows for key in ("mean", "present_value")], [row["lower_se"]])
+    days = (moment(flow.get("date") or flow["time"], digits=3) for flow in flows)
+    body = [list(line) for line in zip(days, cells[::2], cells[1::2], strict=False)]
+    return Table(["payment", "mean cash", "present value"], body, labels=1)
 
 
 def amounts(total: Total) -> list[str]:
@@ -185,16 +235,27 @@ def book_greeks(totals: Sequence[Total]) -> Table | None:
 
 
 def plan(estimates: Sequence[Mapping[str, Any]]) -> Table:
-    """The tasks, memory and disk that a run is expected to need."""
+    """The CPU time, tasks, memory and disk that a run is expected to need."""
     body = [
-        [*labels(row), f"{row['tasks']:,}", in_bytes(row["memory_bytes"]), in_bytes(row["disk_bytes"])]
+        [
+            *labels(row),
+            duration(row["cpu_seconds"]),
+            f"{row['tasks']:,}",
+            in_bytes(row["memory_bytes"]),
+            in_bytes(row["disk_bytes"]),
+        ]
         for row in estimates
     ]
+    time = duration(sum(row["cpu_seconds"] for row in estimates))
     tasks = counted(sum(row["tasks"] for row in estimates), "task")
     memory = in_bytes(max(row["memory_bytes"] for row in estimates))
     disk = in_bytes(sum(row["disk_bytes"] for row in estimates))
-    note = f"In all about {tasks}, {memory} of memory a thread and {disk} of disk."
-    return Table([*LABELS, "tasks", "memory a task", "disk"], body, notes=[note])
+    notes = [
+        f"In all about {tasks}, {memory} of memory a thread and {disk} of disk.",
+        f"The CPU time is roughly {time}, shared among the workers. It may be off severalfold; Greeks, and "
+        "compiling on a first run, add to it.",
+    ]
+    return Table([*LABELS, "CPU time", "tasks", "memory a task", "disk"], body, notes=notes)
 
 
 def shortfall(listing: Listing) -> str:

@@ -84,7 +84,8 @@ def _total(rows: Sequence[Row], listing: Listing) -> Total:
             for name in WHOLE
             if name in listing.keys
         },
-        notices=_notices(held, len(held) - len(named) if "delta" in listing.keys else 0, listing.missing),
+        notices=_notices(held, len(held) - len(named) if "delta" in listing.keys else 0, listing.missing)
+        + _undecided(rows),
     )
 
 
@@ -112,6 +113,11 @@ def _by_asset(rows: Sequence[Row]) -> dict[str, dict[str, Sum]]:
         return _estimate([(r["quantity"], *(r[key] and r[key][k] for key in keys)) for r, k in holdings])
 
     return {asset: {name: greek(name, holdings) for name in BY_ASSET} for asset, holdings in places.items()}
+
+
+def _undecided(rows: Sequence[Row]) -> list[str]:
+    count = sum(row.undecided for row in rows)
+    return [f"The verdict is undecided for {counted(count, 'quote')}."] * bool(count)
 
 
 def _notices(held: Sequence[Row], unnamed: int, missing: int) -> list[str]:

@@ -13,6 +13,7 @@ AGREES, TOO_HIGH, TOO_LOW = "agrees", "too high", "too low"
 
 # The run's tolerance where the input gives none: of the price, and of the contract's size.
 _DEFAULT_RTOL, _DEFAULT_ATOL = 1e-3, 1e-5
+_ROUNDING = 1 + 1e-9  # Widths that differ by less than this factor are equal.
 
 
 class Trade(Stored):
@@ -66,20 +67,44 @@ class Trade(Stored):
         """A width that does not matter, however small the price."""
         return max(self.tolerances[1], _DEFAULT_ATOL * self._kind._size(self))
 
-    def allowance(self, price: float) -> float:
-        """How far outside the interval a quote may lie: its own tolerance, or else the run's."""
-        if (own := self.given.get("quote_tolerance")) is not None:
-            return own
+    def aim(self, figures: Mapping[str, Any]) -> float:
+        """The width that the run asked of a row, in money. Rows of releases up to 0.2.0 do not hold it."""
+        if (stated := figures.get("tolerance")) is not None:
+            return stated
         rtol, atol = self.tolerances
-        return max(atol, rtol * abs(price))
+        return max(atol, rtol * abs(figures["price"]))
+
+    def scale(self, figures: Mapping[str, Any]) -> float:
+        """What `rtol` is a share of: the price, or the mean size of the cash where that has both signs."""
+        (rtol, atol), aim = self.tolerances, self.aim(figures)
+        return max(abs(figures["price"]), aim / rtol if rtol and aim > atol * _ROUNDING else 0.0)
+
+    def allowance(self, figures: Mapping[str, Any]) -> float:
+        """How far outside a row's interval a quote may lie: its own tolerance, or else the run's."""
+        own = self.given.get("quote_tolerance")
+        return self.aim(figures) if own is None else own
 
     def verdict(self, figures: Mapping[str, Any]) -> str | None:
         """Judge the quote against a row's interval. Without an upper bound it cannot be too high."""
         if self.quote is None:
             return None
-        allowance = self.allowance(figures["price"])
+        allowance = self.allowance(figures)
         if self.quote < figures["ci_low"] - allowance:
             return TOO_LOW
         if figures.get("ci_high") is not None and self.quote > figures["ci_high"] + allowance:
             return TOO_HIGH
         return AGREES
+
+    def decided(self, figures: Mapping[str, Any]) -> bool | None:
+        """Whether the verdict says something of the quote, and not only that the interval is wide.
+
+        No quote is asked to be judged more finely than the default tolerance, or one of 0 could never be.
+        """
+        if (verdict := self.verdict(figures)) != AGREES or self.quote is None:
+            return None if verdict is None else True
+        if figures.get("ci_high") is None:
+            return False
+        low, high, scale = figures["ci_low"], figures["ci_high"], self.scale(figures)
+        finest = max(_DEFAULT_RTOL * scale, _DEFAULT_ATOL * self._kind._size(self))
+        doubt = min(high - low, max(high - self.quote, self.quote - low))
+        return doubt <= max(self.allowance(figures), finest) * _ROUNDING

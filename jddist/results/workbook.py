@@ -1,8 +1,9 @@
-"""A result as an Excel workbook: a sheet of trades, and one of the book's total."""
+"""A result as an Excel workbook: a sheet of trades, those of their figures by date, and the total."""
 
 from __future__ import annotations
 
 import datetime as dt
+import logging
 import os
 import re
 import zipfile
@@ -13,14 +14,31 @@ from pathlib import Path
 from typing import Any
 
 from jddist.errors import InputError, RunError
+from jddist.reading.sheets.sheet import LONGEST_CELL
 from jddist.results import columns
 from jddist.results.listing import Listing
+from jddist.results.schedules import SCHEDULES, Schedule
 from jddist.results.totals import HOW, Total, totals
 
+logger = logging.getLogger("jddist")
+
 _AUTHOR = "jddist"
+_MOST_ROWS = 1_048_575  # Excel's limit, less the header.
+_CUT = " [cut off]"
 _MOST_COLUMNS = 16_384  # Excel's limit.
 _WIDEST_COLUMN = 50  # characters
-_ANSWER = ("verdict", "quote", "price", "ci_low", "ci_high", "notices", "quantity", "value", "method")
+_ANSWER = (
+    "verdict",
+    "decided",
+    "quote",
+    "price",
+    "ci_low",
+    "ci_high",
+    "notices",
+    "quantity",
+    "value",
+    "method",
+)
 _AMBER, _RED = "FFF3DC", "FBD9D3"
 
 # What XML cannot hold, and text that looks like the format's escape for it.
@@ -38,23 +56,50 @@ def require() -> None:
 
 def write(listing: Listing, path: Path) -> None:
     """Write the trades with their verdicts first, and then the total."""
-    titles = columns.titles(listing)
+    titles = [title for title in columns.titles(listing) if title not in SCHEDULES.keys() & listing.keys]
     first = ["scenario", *listing.kept.values(), *(key for key in _ANSWER if key in titles)]
     titles = list(dict.fromkeys([*first, *titles]))
     if len(titles) > _MOST_COLUMNS:
         raise RunError(f"The result has {len(titles):,} columns, more than a workbook holds. Write a .csv.")
     book = Book()
-    rows = (list(map(columns.cells(listing, row).get, titles)) for row in listing.rows)
+    rows = (list(map(columns.cells(listing, row, schedules=False).get, titles)) for row in listing.rows)
     colours = (
-        _RED if row.disagrees else _AMBER if row.very_wide or not row["converged"] else None
+        _RED if row.disagrees else _AMBER if row.very_wide or row.undecided or not row["converged"] else None
         for row in listing.rows
     )
     book.add_table("Trades", titles, list(rows), colours)
+    for schedule in (SCHEDULES[key] for key in listing.keys if key in SCHEDULES):
+        _add_schedule(book, listing, schedule)
     if sums := totals(listing):
         sheet = book.add_sheet("Total", [18] * 8)
         for cells, bold in _total_rows(sums):
             book.append(sheet, cells, bold=bold)
     book.save(path)
+
+
+def _add_schedule(book: Book, listing: Listing, schedule: Schedule) -> None:
+    """A line for each trade, method and date. What one sheet cannot hold goes on in the next."""
+    held, named = ["quantity"] * ("quantity" in listing.keys), bool(schedule.label)
+    header = [
+        "scenario",
+        *listing.kept.values(),
+        "method",
+        *held,
+        *[schedule.label] * named,
+        *schedule.variables,
+    ]
+    lines = []
+    for row in listing.rows:
+        labels = [
+            row["scenario"],
+            *listing.kept_cells(row.trade).values(),
+            *(row[key] for key in ("method", *held)),
+        ]
+        for name, entry in schedule.entries(row):
+            dated = {**entry, "date": entry.get("date") and dt.date.fromisoformat(entry["date"])}
+            lines.append([*labels, *[name] * named, *map(dated.get, schedule.variables)])
+    for k, start in enumerate(range(0, len(lines), _MOST_ROWS)):
+        book.add_table(schedule.sheet + f" {k + 1}" * bool(k), header, lines[start : start + _MOST_ROWS])
 
 
 def _total_rows(sums: Sequence[Total]) -> Iterator[tuple[list[Any], bool]]:
@@ -82,6 +127,7 @@ class Book:
 
         self._book = Workbook(write_only=True)
         self._cells: dict[tuple[Any, ...], Any] = {}
+        self._cut: set[str] = set()
 
     def add_sheet(self, title: str, widths: Sequence[float]) -> Any:
         from openpyxl.utils import get_column_letter
@@ -121,13 +167,26 @@ class Book:
                 return None if value == "" else value
             made = self._styled(sheet, column, bold, colour, is_text and not _PLAIN_TEXT.match(value))
             if is_text:
-                made.value = _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+                made.value = self._fitted(sheet, _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
                 made.data_type = "s"
             else:
                 made.value = None if value == "" else value
             return made
 
         sheet.append([cell(column, value) for column, value in enumerate(values)])
+
+    def _fitted(self, sheet: Any, text: str) -> str:
+        """Cut what a cell cannot hold, and say so. Excel counts the two halves of a wide character."""
+        if 2 * len(text) <= LONGEST_CELL or len(halves := text.encode("utf-16-le")) <= 2 * LONGEST_CELL:
+            return text
+        if sheet.title not in self._cut:
+            self._cut.add(sheet.title)
+            logger.warning(
+                "A workbook's cell holds %s characters, so longer text on sheet '%s' is cut, and ends in "
+                "'%s'. A .csv or .json has all of it.",
+                *(f"{LONGEST_CELL:,}", sheet.title, _CUT.strip()),
+            )
+        return halves[: 2 * (LONGEST_CELL - len(_CUT))].decode("utf-16-le", "ignore") + _CUT
 
     def _styled(self, sheet: Any, column: int, bold: bool, colour: str | None, quoted: bool) -> Any:
         """A cell to fill. Styling one is slow, so it serves again once its row is written."""

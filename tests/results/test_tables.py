@@ -74,6 +74,7 @@ def test_greeks_have_a_row_an_asset_and_are_called_estimates():
 
 def test_a_plan_adds_tasks_and_disk_but_not_memory():
     each = {"scenario": "a", "method": "one-step", "tasks": 600, "memory_bytes": 2e7, "disk_bytes": 6e8}
+    each["cpu_seconds"] = 90
     assert tables.plan([each, each]).notes[0] == (
         "In all about 1,200 tasks, 20 MB of memory a thread and 1.2 GB of disk."
     )

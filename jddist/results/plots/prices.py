@@ -113,8 +113,11 @@ def _span(row: Row) -> float:
 
 
 def _relative(row: Row, group: list[Row]) -> Row:
-    price = min(group, key=lambda other: (other["upper"] is None, _span(other)))["price"]
-    scale = abs(price) or max(abs(end) for other in group for end in _ends(other)) or 1.0
+    best = min(group, key=lambda other: (other["upper"] is None, _span(other)))
+    price = best["price"]
+    scale = (
+        getattr(best, "scale", abs(price)) or max(abs(end) for other in group for end in _ends(other)) or 1.0
+    )
     keys = ("price", "lower", "upper", "ci_low", "ci_high")
     return row | {key: 100 * (row[key] - price) / scale for key in keys if row[key] is not None}
 

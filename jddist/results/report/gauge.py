@@ -5,6 +5,7 @@ from __future__ import annotations
 from markupsafe import Markup
 
 from jddist.results.listing import Row
+from jddist.results.tables import UNDECIDED
 
 _WIDTH, _HEIGHT, _DOT = 132, 14, 4  # pixels
 _BAND_SHARE = 0.5  # Of the picture, for the interval with its tolerance. A far quote makes it narrower.
@@ -17,7 +18,7 @@ def gauge(row: Row) -> Markup:
     """
     if row["quote"] is None:
         return Markup()
-    low, allowance = row["ci_low"], row.trade.allowance(row["price"])
+    low, allowance = row["ci_low"], row.allowance
     high = low if row["ci_high"] is None else row["ci_high"]
     middle = (low + high) / 2
     reach = max((high - middle + allowance) / _BAND_SHARE, abs(row["quote"] - middle)) or 1.0
@@ -33,9 +34,11 @@ def gauge(row: Row) -> Markup:
     x, y = place(row["quote"]), _HEIGHT // 2
     # The shape tells them apart on a printer without colour.
     diamond = f'<path class="off" d="M{x - 5:.1f} {y}l5 -5l5 5l-5 5z"/>'
-    mark = diamond if row.disagrees else f'<circle cx="{x:.1f}" cy="{y}" r="{_DOT - 1}"/>'
+    hollow = ' class="open"' * row.undecided
+    mark = diamond if row.disagrees else f'<circle cx="{x:.1f}" cy="{y}" r="{_DOT - 1}"{hollow}/>'
+    label = UNDECIDED if row.undecided else row["verdict"]
     return Markup(
-        f'<svg class="gauge" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{row["verdict"]}">'
+        f'<svg class="gauge" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{label}">'
         f'<path class="axis" d="M0 {y}h{_WIDTH}"/>{bar("tolerance", allowance)}{bar("interval", 0)}'
         f"{mark}</svg>"
     )

@@ -26,6 +26,8 @@ def flag(row: Row) -> str:
     """A few words to stand beside the price, where there is more to know."""
     if row.very_wide:
         return VERY_WIDE
+    if row.undecided and row["converged"]:
+        return "too wide to judge"
     return "tolerance not met" if not row["converged"] else "see warning" * bool(row["notices"])
 
 

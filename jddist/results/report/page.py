@@ -27,6 +27,7 @@ _SIGNATURE = '<meta name="generator" content="jddist">'
 # What a browser opens without a wait. One trade is listed whatever its size.
 _MOST_TRADES = 1_000
 _MOST_ROWS_OF_GREEKS = 10_000
+_MOST_PAYMENTS = 2_000  # in tables, shared evenly among the trades
 _MOST_INPUT_BYTES = 10_000_000
 
 
@@ -87,6 +88,7 @@ def _answer(listing: Listing) -> dict[str, Any]:
         "sure": tables.level(trade.confidence for trade in trades),
         "quotes": sum(trade.quote is not None for trade in trades),
         "wrong": count(lambda row: row.disagrees),
+        "undecided": len(listing.undecided),
         "very_wide": count(lambda row: row.very_wide),
         "missed": count(lambda row: not row["converged"]),
         "warned": count(lambda row: row["notices"]),
@@ -126,7 +128,7 @@ def _trades(
         "anchors": {trade.name: f"trade-{k}" for k, trade in enumerate(part.trades, 1)},
         "disagreements": overview.disagreements(part),
         "prices": overview.prices(part),
-        "sections": [section(listing.part([place])) for place in places],
+        "sections": [section(listing.part([place]), _MOST_PAYMENTS // len(places)) for place in places],
         "plots": pictures.of_prices(listing) if drawn else [],
         "policies": pictures.of_policies(part, load_policy) if drawn and load_policy else {},
         "from_store": load_policy is not None,

@@ -5,18 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from markupsafe import Markup
+
 from jddist.results import tables
 from jddist.results.layout import Table
-from jddist.results.listing import Listing, Row
+from jddist.results.listing import Listing, Row, leading
+from jddist.results.report.bars import charts
 from jddist.results.text import exact, percent, printable
 from jddist.results.trade import Trade
 from jddist.scenario.wording import market
 from jddist.scenario.wording.phrases import series, share
 
+_NETTED = 1.01  # Cash of this many times the price, in absolute amounts, has both signs.
+
 
 @dataclass(frozen=True)
 class Section:
-    """What the page says of a trade. All but `trade` and `tables` is text, or lists of sentences."""
+    """What the page says of a trade."""
 
     trade: Trade
     facts: dict[str, str]
@@ -24,18 +29,21 @@ class Section:
     warnings: list[str]
     tables: list[Table]
     ending: list[str]
+    charts: list[tuple[str, Markup]]
+    cash_flows: Table | None
     terms: list[str]
     model: list[str]
     settings: str
 
 
-def section(alone: Listing) -> Section:
-    """The section of a listing's only trade."""
+def section(alone: Listing, most_payments: int = 0) -> Section:
+    """The section of a listing's only trade, with a table of its cash flows if they are no more than this."""
     (trade,), rows = alone.trades, alone.rows
 
     def by(row: Row) -> str:
         return f"{row['method']}: " * (len(rows) > 1)
 
+    first = leading(rows)
     held = {"Quantity": exact(trade.quantity)} if "quantity" in alone.keys else {}
     greeks = filter(None, (tables.greeks(alone), tables.cross_gammas(alone)))
     return Section(
@@ -45,6 +53,8 @@ def section(alone: Listing) -> Section:
         warnings=list(_warnings(rows)),
         tables=[_bounds(alone), *(_without(table, 1 if len(rows) > 1 else 2) for table in greeks)],
         ending=[by(row) + _ending(row) for row in rows if row["expected_life"] is not None],
+        charts=list(charts(first)),
+        cash_flows=tables.cash_flows(first) if 0 < len(first["cash_flows"] or ()) <= most_payments else None,
         terms=list(trade.sentences()),
         model=market.sentences(trade),
         settings=_settings(trade, rows),
@@ -68,12 +78,18 @@ def _bounds(alone: Listing) -> Table:
 
 
 def _verdict(row: Row) -> str:
-    said = "agrees with" if not row.disagrees else f"is {row['verdict']} for"
-    allowance = f"{row.trade.allowance(row['price']):.3g}"
+    said = (
+        f"is {row['verdict']} for"
+        if row.disagrees
+        else "is not ruled out by"
+        if row.undecided
+        else "agrees with"
+    )
+    allowance = f"{row.allowance:.3g}"
     return (
         f"The quote of {exact(row['quote'])} {said} the interval, {tables.interval(row)}, "
         f"with a tolerance of {exact(float(allowance))}."
-    )
+    ) + " The verdict is undecided: that interval is too wide to judge the quote." * row.undecided
 
 
 def _warnings(rows: Sequence[Row]) -> Iterator[str]:
@@ -87,6 +103,11 @@ def _warnings(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _ending(row: Row) -> str:
+    if row["loss_probability"] is None:
+        counts = [f"{count} for \u201c{words}\u201d" for words, count in tables.mean_counts(row).items()]
+        return f"Risk-neutral, and so no forecast: the expected life is {row['expected_life']:.2f} years." + (
+            f" The mean count of each mark is {series(counts)}." if counts else ""
+        )
     calls = [f"{percent(chance)} ({when})" for when, chance in tables.calls_of(row)]
     return (
         f"Risk-neutral, and so no forecast: the chance of a loss of capital is "
@@ -96,7 +117,10 @@ def _ending(row: Row) -> str:
 
 def _settings(trade: Trade, rows: Sequence[Row]) -> str:
     rtol, atol = trade.tolerances
-    widths = [f"{share(rtol)} of the price"] * bool(rtol) + [exact(atol)] * bool(atol)
+    netted = any(row.scale > _NETTED * abs(row["price"]) for row in rows)
+    widths = [f"{share(rtol)} of {'the mean size of its cash' if netted else 'the price'}"] * bool(rtol) + [
+        exact(atol)
+    ] * bool(atol)
     effort = trade.given.get("run", {}).get("max_effort")
     sizes = (
         f" Sizes of {row['method']}: {', '.join(f'{key} = {size}' for key, size in row.sizes.items())}."

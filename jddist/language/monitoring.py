@@ -1,0 +1,242 @@
+"""Finds the blocks that need no dates of their own, as only each asset's extremes matter to them.
+
+Such a block latches flags when a price crosses a level, or keeps a running minimum or maximum. Each thing
+that it does is monotone in one asset's price, and doing it twice changes nothing. So running it once on the
+period's lowest prices, and once on the highest, has exactly the effect of running it on every date.
+
+The proof is made by running the block on the symbols below. Whatever they cannot express becomes `OTHER`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from jddist.language.arithmetic import Scalar, Value
+from jddist.language.interpreter import Interpreter, Variables
+from jddist.language.product import Block, Product
+from jddist.language.unknowns import Record, Unknown, broadcast, filled, flattened, is_flag, unknown
+
+OTHER = object()
+
+
+class Level(NamedTuple):
+    """A price that an asset may cross upwards (`side` 1) or downwards (-1).
+
+    The side is 0, and the price is NaN, where that depends on the path or no one price matters.
+    """
+
+    asset: int
+    side: int
+    price: float
+
+
+@dataclass(frozen=True)
+class Line:
+    """``slope * price + shift``, which rises with the price if `side` is 1."""
+
+    asset: int
+    side: int = 1
+    slope: float = 1.0
+    shift: float = 0.0
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """The largest (`side` 1) or smallest (-1) of some lines, and of a variable's `own` earlier value.
+
+    Numbers that stay the same all period may be among them too.
+    """
+
+    side: int
+    lines: tuple[Line, ...]
+    own: str | None = None
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """True if ``"any"``, or ``"all"``, of the assets are beyond their levels."""
+
+    levels: tuple[Level, ...]
+    kind: str = "any"
+
+    def is_of(self, kind: str) -> bool:
+        """One asset in one direction is of both kinds."""
+        ways = {level[:2] for level in self.levels}
+        return kind == self.kind or len(self.levels) == 1 or (len(ways) == 1 and self.levels[0].side != 0)
+
+    def opposite(self) -> Crossing:
+        levels = tuple(level._replace(side=-level.side) for level in self.levels)
+        return Crossing(levels, "all" if self.kind == "any" else "any")
+
+
+@dataclass(frozen=True)
+class Beats:
+    """True if `rival` is above (`side` 1) or below (-1) a variable's `own` earlier value."""
+
+    rival: Scalar
+    own: Extreme
+    side: int
+
+
+def _is_held(scalar: Scalar) -> bool:
+    """Tell whether a number stays the same all period."""
+    return type(scalar) in (float, Unknown)
+
+
+def _is_own(scalar: Scalar) -> bool:
+    return isinstance(scalar, Extreme) and not scalar.lines and not scalar.side
+
+
+def _is_of_prices(scalar: Scalar) -> bool:
+    return isinstance(scalar, Line) or (isinstance(scalar, Extreme) and scalar.own is None)
+
+
+def _symbolic(name: str, *scalars: Scalar) -> Scalar:
+    """The algebra of these symbols."""
+    first, last = scalars[0], scalars[-1]
+    if all(map(_is_held, scalars)):
+        return unknown(name, *scalars)
+    match name:
+        case "+" | "-" | "*" | "/" if _is_held(last) and _is_of_prices(first):
+            return _moved(first, name, last)
+        case "+" | "*" if _is_held(first) and _is_of_prices(last):
+            return _moved(last, name, first)
+        case "-" if _is_held(first) and _is_of_prices(last):
+            return _symbolic("+", _moved(last, "*", -1.0), first)
+        case "min" | "max":
+            return _extreme(1 if name == "max" else -1, scalars)
+        case "<" | "<=":
+            return _beyond(first, last, -1) if _is_held(last) or _is_own(last) else _beyond(last, first, 1)
+        case "and" | "or":
+            return _joined("all" if name == "and" else "any", scalars)
+        case "not" if isinstance(first, Crossing):
+            return first.opposite()
+        case "truth" if isinstance(first, Crossing | Beats):
+            return first
+        case "finite" if _is_of_prices(first):
+            return Unknown(frozenset(), flag=True)
+        case "where":
+            return _either(*scalars)
+    return OTHER
+
+
+def _moved(symbol: Line | Extreme, name: str, held: Scalar) -> Scalar:
+    number = held if type(held) is float else math.nan
+    sign = 1 if name in "+-" else (number > 0) - (number < 0) if type(held) is float else int(held.positive)
+    if isinstance(symbol, Extreme):
+        lines = tuple(_moved(line, name, held) for line in symbol.lines)
+        return Extreme(symbol.side * sign, lines) if sign else OTHER
+    if name in "+-":
+        return replace(symbol, shift=symbol.shift + (number if name == "+" else -number))
+    factor = number if name == "*" else 1 / (number or math.nan)
+    return Line(symbol.asset, symbol.side * sign, symbol.slope * factor, symbol.shift * factor)
+
+
+def _extreme(side: int, scalars: Sequence[Scalar]) -> Scalar:
+    lines: list[Line] = []
+    owners = set()
+    for scalar in scalars:
+        if isinstance(scalar, Line):
+            lines.append(scalar)
+        elif isinstance(scalar, Extreme) and scalar.side in (0, side):
+            lines += scalar.lines
+            owners |= {scalar.own} - {None}
+        elif not _is_held(scalar):
+            return OTHER
+    return OTHER if len(owners) > 1 else Extreme(side, tuple(lines), *owners)
+
+
+def _beyond(symbol: Scalar, bound: Scalar, side: int) -> Scalar:
+    """The condition that `symbol` is above (`side` 1) or below `bound`."""
+    if not _is_of_prices(symbol):
+        return OTHER
+    if not _is_held(bound):
+        return Beats(symbol, bound, side) if _is_own(bound) else OTHER
+    number = bound if type(bound) is float else math.nan
+    lines = symbol.lines if isinstance(symbol, Extreme) else (symbol,)
+    levels = (Level(x.asset, side * x.side, (number - x.shift) / (x.slope or math.nan)) for x in lines)
+    return Crossing(tuple(levels), "any" if symbol.side == side else "all")
+
+
+def _joined(kind: str, scalars: Sequence[Scalar]) -> Scalar:
+    moving = [scalar for scalar in scalars if not _is_held(scalar)]
+    if not all(isinstance(scalar, Crossing) for scalar in moving):
+        return OTHER
+    if len(moving) == 1:
+        return moving[0]
+    if not all(crossing.is_of(kind) for crossing in moving):
+        return OTHER
+    return Crossing(tuple(level for crossing in moving for level in crossing.levels), kind)
+
+
+def _either(condition: Scalar, first: Scalar, second: Scalar) -> Scalar:
+    if isinstance(condition, Beats):
+        keeps_the_better = (first, second) == (condition.rival, condition.own)
+        return _extreme(condition.side, (first, second)) if keeps_the_better else OTHER
+    if not all(isinstance(x, Crossing) or (_is_held(x) and is_flag(x)) for x in (condition, first, second)):
+        return OTHER
+    if _is_held(condition):
+        return _joined("all" if getattr(first, "kind", "") == "all" else "any", (first, second))
+    if type(first) is float:
+        return _joined("any", (condition, second)) if first else _joined("all", (condition.opposite(), second))
+    if type(second) is float:
+        return _joined("any", (condition.opposite(), first)) if second else _joined("all", (condition, first))
+    return OTHER
+
+
+class _Requirements(Record):
+    """Notes whether a value may fail to be finite in a way that the extremes would not show."""
+
+    shown = True
+
+    def require(self, condition: Scalar, words: str) -> None:
+        self.shown &= _is_held(condition)
+
+
+def levels_of(
+    product: Product,
+    terms: Mapping[str, Value],
+    variables: Variables,
+    blocks: Sequence[Block],
+    assets: int,
+    running: bool = True,
+) -> list[Level] | None:
+    """Return the levels that these blocks watch, or None unless the extremes are enough for them.
+
+    `variables` are those at the start of the period. Without `running`, the blocks may only latch flags.
+    """
+    spot, requirements = tuple(map(Line, range(assets))), _Requirements()
+
+    def after(start: Variables) -> Variables:
+        interpreter = Interpreter(product, terms, start, _symbolic, requirements)
+        for block in blocks:
+            interpreter.run(block, 0, 0.0, spot)
+        return interpreter.variables
+
+    written = product.remembered & frozenset().union(*(block.writes for block in blocks))
+    if not written <= variables.keys():
+        return None
+    shapes = after(variables)
+    variables = variables | {name: broadcast(variables[name], shapes[name]) for name in written}
+    before = flattened({name: variables[name] for name in sorted(written)})
+    own = {slot: Extreme(0, (), slot) for slot in before}
+    results, levels = flattened(after(filled(variables, own))), []
+    for slot, scalar in before.items():
+        if (result := results.get(slot)) == own[slot]:
+            continue
+        if running and isinstance(result, Extreme) and result.own == slot:
+            levels += [Level(line.asset, result.side * line.side, math.nan) for line in result.lines]
+            continue
+        if not is_flag(scalar):
+            return None
+        off, on = (flattened(after(filled(variables, own | {slot: x}))).get(slot) for x in (0.0, 1.0))
+        # A flag that can only be switched off is the opposite of one that can only be switched on.
+        start, switch = (0.0, off) if on == 1.0 else (1.0, _symbolic("not", on) if off == 0.0 else OTHER)
+        if isinstance(switch, Crossing) and switch.is_of("any"):
+            levels += switch.levels * (scalar != 1 - start)
+        elif not (_is_held(switch) and is_flag(switch)):
+            return None
+    return levels if requirements.shown else None

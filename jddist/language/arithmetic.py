@@ -14,7 +14,7 @@ Value = Any
 Algebra = Callable[..., Scalar]
 """Takes an operation's name and its scalars, of which at least one is no float."""
 
-TESTS = frozenset(("<", "<=", "==", "!=", "and", "or", "not", "truth", "finite"))
+TESTS = frozenset(("<", "<=", "==", "!=", "and", "or", "not", "truth"))
 """The operations whose result is 0 or 1. The conditions of ``and``, ``or``, ``not`` and ``where`` are too."""
 ON_FLOATS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -31,7 +31,6 @@ ON_FLOATS: dict[str, Callable[..., Any]] = {
     "or": max,
     "not": operator.not_,
     "truth": bool,
-    "finite": math.isfinite,
     "min": min,
     "max": max,
     "abs": abs,

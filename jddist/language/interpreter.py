@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Protocol
@@ -39,13 +40,14 @@ class Actions(Protocol):
     """Takes what a date does, in order. Nothing counts on a path once it has ended.
 
     `where` is 1 on the paths that get to the statement, and `when` is a time in years, or None for now.
+    `check` asks that a value be finite there.
     """
 
     def pay(self, amount: Scalar, when: float | None, where: Scalar) -> None: ...
     def choose(self, side: str, amount: Scalar, when: float | None, where: Scalar) -> None: ...
     def end(self, where: Scalar) -> None: ...
     def mark(self, words: str, where: Scalar) -> None: ...
-    def require(self, condition: Scalar, words: str) -> None: ...
+    def check(self, value: Scalar, message: str, where: Scalar) -> None: ...
 
 
 class Uneven(tuple[Scalar, ...]):
@@ -171,13 +173,11 @@ class Interpreter:
             self._actions.choose(name.removesuffix("_may_end"), amount, when, self._guard)
 
     def _require(self, scalar: Scalar, cause: str) -> None:
-        finite = apply(self._algebra, "finite", scalar)
-        if type(finite) is float and finite:
+        """Ask for an error if this number is not finite on a path that gets here."""
+        if (type(scalar) is float and math.isfinite(scalar)) or (type(self._guard) is float and not self._guard):
             return
-        holds = self._apply("or", self._apply("not", self._guard), finite)
-        if not (type(holds) is float and holds):
-            words = f"a value is not finite, through {cause}; guard it with an `if`, or correct the terms"
-            self._actions.require(holds, f"{_place(self._product, self._line)}: {words}")
+        words = f"a value is not finite, through {cause}; guard it with an `if`, or correct the terms"
+        self._actions.check(scalar, f"{_place(self._product, self._line)}: {words}", self._guard)
 
     def _number(self, node: ast.expr, what: str, remedy: str) -> Scalar:
         value = self._value(node)

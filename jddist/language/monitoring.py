@@ -116,8 +116,6 @@ def _symbolic(name: str, *scalars: Scalar) -> Scalar:
             return first.opposite()
         case "truth" if isinstance(first, Crossing | Beats):
             return first
-        case "finite" if _is_of_prices(first):
-            return Unknown(frozenset(), flag=True)
         case "where":
             return _either(*scalars)
     return OTHER
@@ -192,8 +190,8 @@ class _Requirements(Record):
 
     shown = True
 
-    def require(self, condition: Scalar, words: str) -> None:
-        self.shown &= _is_held(condition)
+    def check(self, value: Scalar, message: str, where: Scalar) -> None:
+        self.shown &= _is_held(where) and (_is_held(value) or _is_of_prices(value))
 
 
 def levels_of(

@@ -114,7 +114,7 @@ class Record:
     def mark(self, words: str, where: Scalar) -> None:
         self.sources |= sources_of(where)
 
-    def require(self, condition: Scalar, words: str) -> None:
-        if type(condition) is float and self.certain:
-            raise ScriptError(words)
-        self.sources |= sources_of(condition)
+    def check(self, value: Scalar, message: str, where: Scalar) -> None:
+        if type(value) is type(where) is float and self.certain:
+            raise ScriptError(message)
+        self.sources |= sources_of(value, where)

@@ -172,7 +172,7 @@ class Script(Terms):
         if ordered:
             script = self._with(terms=TermValues(self.terms | ordered))
             script._stated = dating.Stated(self._stated.given, {"terms": script.terms}, self._stated.notices)
-        _check(self._product, tuple(script._numbers().items()), assets)
+        _assets_read(self._product, tuple(script._numbers().items()), assets)
         return script
 
     def _last_time(self) -> float:
@@ -198,6 +198,8 @@ class Script(Terms):
 
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
         product, numbers = self._product, self._numbers()
+        if 0 < (read := _assets_read(product, tuple(numbers.items()), assets)) < assets:
+            yield f"{product.name} reads only {read} of the {assets} assets; name its own in underlyings"
         for name in sorted(product.schedules):
             if isinstance(last := (spread(self.terms.get(name, ()), 1) or (None,))[-1], float):
                 yield from days_notice(f"the last time of {name}", last)
@@ -208,10 +210,10 @@ class Script(Terms):
 
 
 @lru_cache(maxsize=4096)
-def _check(product: Product, terms: tuple[tuple[str, Any], ...], assets: int) -> None:
-    """Raise `InputError` unless the script can run on these terms. A copy of a scenario asks again."""
+def _assets_read(product: Product, terms: tuple[tuple[str, Any], ...], assets: int) -> int:
+    """Count the assets that matter. Raise `InputError` unless the script can run on these terms."""
     numbers = dict(terms)
     if all(numbers[block.schedule] == () for block in product.blocks):
         name = product.blocks[-1].schedule
         raise Faults([(f"terms.{name}", "the schedule is empty, so nothing ever happens; give it a date")])
-    Timeline(product, numbers, assets)
+    return len({asset for step in Timeline(product, numbers, assets).steps for asset in step.assets})

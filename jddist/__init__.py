@@ -43,6 +43,7 @@ if TYPE_CHECKING:
         Quanto,
         Run,
         Scenario,
+        Script,
         TrueMartingale,
     )
 
@@ -71,6 +72,7 @@ __all__ = [
     "Run",
     "RunError",
     "Scenario",
+    "Script",
     "TrueMartingale",
     "audit",
     "calibrate",

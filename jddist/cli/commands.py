@@ -30,6 +30,9 @@ def _file(name: str, text: str) -> Any:
 Store = Annotated[str, typer.Argument(metavar="STORE", hidden=True)]
 Json = Annotated[bool, _flag("--json", None, "Print JSON: an object for each scenario and method.")]
 Overwrite = Annotated[bool, _flag("--overwrite", None, "Replace an output that jddist did not write.")]
+Products = Annotated[
+    list[str] | None, _flag("--products", "FILE", "Your own scripts, for a product to name; repeatable.")
+]
 
 
 def _check_is_no_file(store: str) -> None:
@@ -87,6 +90,7 @@ def price(
         list[str] | None,
         _flag("--column", "TITLE=KEY", "Read a book's column as an input, as in Qty=quantity; repeatable."),
     ] = None,
+    products: Products = None,
     greeks: Annotated[
         bool, _flag("--greeks", None, "Also estimate delta, gamma, vega, rho, theta and cross-gamma.")
     ] = False,
@@ -130,8 +134,10 @@ def price(
     )
     values = pricing.overrides(settings or [], method=method, seed=seed, rtol=rtol, atol=atol)
     columns = pricing.columns(column or [])
-    scenarios = load(files, values, market=market, keep=keep, columns=columns)
-    read = [path for path in (*files, market, store, scheduler_file, cluster, *tls) if path]
+    scenarios = load(files, values, market=market, keep=keep, columns=columns, products=products)
+    read = [
+        path for path in (*files, *(products or ()), market, store, scheduler_file, cluster, *tls) if path
+    ]
     titles = {title for scenario in scenarios for title in scenario.kept}
     save = None if output is None else saver(output, read, overwrite, titles)
 
@@ -141,7 +147,7 @@ def price(
         check_run(scenarios, store)
         pricing.describe(scenarios, as_json)
     else:
-        origin = pricing.origin(files, market, keep or [], columns, values, greeks)
+        origin = pricing.origin(files, market, keep or [], columns, values, greeks, products or [])
         job = pricing.Job(scenarios, greeks, store, not drop, origin)
         raise SystemExit(job.run(where, save, as_json))
 
@@ -192,6 +198,34 @@ def example(
 
     samples.save(examples.text(name), str(name).strip().lower() == "book", output, overwrite)
     tell(f"Wrote {output}")
+
+
+@app.command()
+@guarded()
+def products(
+    name: Annotated[str | None, typer.Argument(metavar="NAME", hidden=True)] = None,
+    own: Products = None,
+    rows: Annotated[
+        bool, _flag("--example", None, "Print a book with a row that prices it, or a row for each.")
+    ] = False,
+) -> None:
+    """List the products that a script can name, or print one to copy and change.
+
+    NAME is one of those that are listed.
+    """
+    from jddist.language import library
+    from jddist.reading import catalogue
+
+    known = catalogue.Catalogue(own)
+    text = None if name is None else catalogue.described(name, known)
+    if rows:
+        emit(list(map(",".join, catalogue.example_book([name] if name else library.names()))))
+    elif text:
+        emit(text.splitlines())
+    else:
+        summaries = catalogue.summaries(known)
+        width = max(map(len, summaries))
+        emit([f"{product:<{width}}  {summary}".rstrip() for product, summary in summaries.items()])
 
 
 @app.command()

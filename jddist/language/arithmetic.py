@@ -50,7 +50,9 @@ def apply(algebra: Algebra, name: str, *scalars: Scalar) -> Scalar:
     if name == "where":
         if type(first) is float:
             return scalars[1] if first else last
-        same = scalars[1] is last or (type(last) is float and type(scalars[1]) is float and scalars[1] == last)
+        same = scalars[1] is last or (
+            type(last) is float and type(scalars[1]) is float and scalars[1] == last
+        )
         return last if same else algebra(name, *scalars)
     if type(first) is float and type(last) is float:
         try:

@@ -148,7 +148,9 @@ class _Checker:
             late = "it stands between or after the blocks; indent it under one, or move it before the first"
             raise self._fault(node, _REFUSALS.get(type(node), late))
         match node.items:
-            case [ast.withitem(ast.Call(ast.Name("each"), [ast.Name(name)], []), ast.Name() | None as target)]:
+            case [
+                ast.withitem(ast.Call(ast.Name("each"), [ast.Name(name)], []), ast.Name() | None as target)
+            ]:
                 self._use_as_schedule(node, name)
             case _:
                 raise self._fault(node, _BLOCK)
@@ -215,7 +217,9 @@ class _Checker:
 
     def _act(self, node: ast.stmt, name: str) -> None:
         if self._schedule is None:
-            raise self._fault(node, f"{name} needs a date; move it into a block, under `with each(schedule):`")
+            raise self._fault(
+                node, f"{name} needs a date; move it into a block, under `with each(schedule):`"
+            )
         self._acts = True
 
     def _mark(self, call: ast.Call) -> None:

@@ -176,7 +176,9 @@ class Interpreter:
 
     def _require(self, scalar: Scalar, cause: str) -> None:
         """Ask for an error if this number is not finite on a path that gets here."""
-        if (type(scalar) is float and math.isfinite(scalar)) or (type(self._guard) is float and not self._guard):
+        if (type(scalar) is float and math.isfinite(scalar)) or (
+            type(self._guard) is float and not self._guard
+        ):
             return
         words = f"a value is not finite, through {cause}; guard it with an `if`, or correct the terms"
         self._actions.check(scalar, f"{_place(self._product, self._line)}: {words}", self._guard)

@@ -179,7 +179,9 @@ def _either(condition: Scalar, first: Scalar, second: Scalar) -> Scalar:
     if _is_held(condition):
         return _joined("all" if getattr(first, "kind", "") == "all" else "any", (first, second))
     if type(first) is float:
-        return _joined("any", (condition, second)) if first else _joined("all", (condition.opposite(), second))
+        return (
+            _joined("any", (condition, second)) if first else _joined("all", (condition.opposite(), second))
+        )
     if type(second) is float:
         return _joined("any", (condition.opposite(), first)) if second else _joined("all", (condition, first))
     return OTHER

@@ -209,10 +209,14 @@ class Timeline:
 
     def _step(self, step: Step) -> Step:
         """Fill in what a step does. Most dates repeat an earlier one."""
-        runs = tuple((block, block.counter and count, block.timed and step.time) for block, count in step.runs)
+        runs = tuple(
+            (block, block.counter and count, block.timed and step.time) for block, count in step.runs
+        )
         key = step.watch and step.watch.blocks, runs, _signature(step.before)
         if key not in self._seen:
-            interpreter, ends = self.run(step, step.before, unknown, step.record, [self._spot] * 2, self._spot)
+            interpreter, ends = self.run(
+                step, step.before, unknown, step.record, [self._spot] * 2, self._spot
+            )
             self._seen[key] = interpreter.variables, step.record, ends
             self._operations += interpreter.operations
             if self._operations > limits.MAX_OPERATIONS:
@@ -234,9 +238,9 @@ class Timeline:
             step.assets = tuple(sorted(source for source in wanted if isinstance(source, int)))
             if len(step.carried) > limits.MAX_STATE:
                 raise InputError(
-                    f"the script carries {len(step.carried):,} numbers from one date to the next, which is past "
-                    f"the limit of {limits.MAX_STATE}; keep a sum or an extreme in place of a list, such as "
-                    f"{step.carried[-1].partition('[')[0]}"
+                    f"the script carries {len(step.carried):,} numbers from one date to the next, which is "
+                    f"past the limit of {limits.MAX_STATE}; keep a sum or an extreme in place of a list, "
+                    f"such as {step.carried[-1].partition('[')[0]}"
                 )
 
 

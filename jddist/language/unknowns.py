@@ -47,7 +47,9 @@ def unknown(name: str, *scalars: Scalar) -> Unknown:
     if name in ("where", "min", "+", "*", "/", "**", "floor"):
         positive = all(map(is_positive, operands))
     else:
-        positive = flag or name in ("abs", "exp", "sqrt") or (name == "max" and any(map(is_positive, operands)))
+        positive = (
+            flag or name in ("abs", "exp", "sqrt") or (name == "max" and any(map(is_positive, operands)))
+        )
     return Unknown(sources_of(*scalars), flag, positive)
 
 

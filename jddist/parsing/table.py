@@ -295,7 +295,7 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, tuple):
         return [jsonable(item) for item in value]
     if isinstance(value, Mapping):
-        return dict(value)
+        return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, dt.date):
         return value.isoformat()
     named = value if hasattr(value, "__qualname__") else type(value)

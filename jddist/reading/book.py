@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from jddist.errors import InputError
+from jddist.language.product import Product
 from jddist.parsing.numerals import as_sequence
 from jddist.parsing.table import Faults
 from jddist.parsing.words import folded, means, nearest, shown
+from jddist.reading.catalogue import Catalogue
 from jddist.reading.dividends import with_schedule
 from jddist.reading.draft import Draft
 from jddist.reading.renaming import Renaming
@@ -19,12 +23,15 @@ from jddist.reading.sheets import units
 from jddist.reading.sheets.records import Record, Records
 from jddist.reading.sheets.sheet import Column, Kind
 from jddist.reading.sources import Room
+from jddist.reading.term_columns import TermColumns
+from jddist.scenario.arranging import CONTRACTS
 from jddist.scenario.changing import foreign_term, put
 from jddist.scenario.keys import (
     COMMON_KEYS,
     EITHER,
     JUMP_FIELDS,
     LISTS,
+    SCRIPT_TERMS,
     TABLES,
     Key,
     dotted,
@@ -34,12 +41,13 @@ from jddist.scenario.keys import (
     to_key,
 )
 from jddist.scenario.terms.payoff import STOCK
+from jddist.scenario.terms.script_source import SOURCES
 
 logger = logging.getLogger("jddist")
 
 _KINDS = {
     Kind.TEXT: "name names underlyings asset law clock payoff style kind call "
-    "method terms regression day_count every calendar roll holidays",
+    "method terms regression day_count every calendar roll holidays product text file",
     Kind.AMOUNT: "spot strike weights level barrier initial notional amount quantity quote",
     Kind.COUNT: "periods substeps seed paths points training_paths training_points outer_paths inner_paths",
     Kind.TIME: "maturity expiry time times date dates valuation_date exercise_times exercise_dates "
@@ -54,7 +62,8 @@ _SCHEDULE_KEYS = ("start_date", "every", "calendar", "payment_lag", "payment_dat
 _LISTED_TABLES = ("jumps", "discrete_dividends")
 _OPTION_BARRIER = ("option", "barrier")
 # Messages call a field by the title that its column would have.
-_LABELS = {f"model.jumps.0.{name}": f"jump_{name}" for name in JUMP_FIELDS} | {"option": "", "note": ""}
+_LABELS = {f"model.jumps.0.{name}": f"jump_{name}" for name in JUMP_FIELDS} | dict.fromkeys(CONTRACTS, "")
+_LABELS |= {f"script.{name}": name for name in ("product", "credit_spread")}
 _LABELS |= {
     f"{table}.{name}": name for table in ("model", "option", "note") for name in TABLES[table].model_fields
 }
@@ -63,10 +72,16 @@ _LABELS |= {f"option.barrier.{name}": f"barrier_{name}" for name in ("kind", "le
 
 
 def read_book(
-    content: Any, label: str, room: Room, keep: Collection[str], rename: Renaming | None = None
+    content: Any,
+    label: str,
+    room: Room,
+    keep: Collection[str],
+    rename: Renaming | None = None,
+    catalogue: Catalogue | None = None,
 ) -> list[Draft]:
     """Read a book's rows. Faults of a header come as a draft with no document."""
     rename = rename or Renaming()
+    find = functools.partial((catalogue or Catalogue()).product, folder=Path(label).parent)
     sheets = sheets_of(
         content, label, room, lambda name: is_key(rename(name)), lambda names: _has_terms(map(rename, names))
     )
@@ -79,17 +94,22 @@ def read_book(
     drafts = []
     for sheet in sheets:
         rename.saw(sheet.header[1])
-        records = Records(sheet, label, _to_column, keep, rename)
+        terms = TermColumns(sheet, rename, keep, find, _to_column)
+        records = Records(sheet, label, terms.column, keep, rename)
+        titles = terms.titles(records.titles)
         if records.faults:
             drafts.append(Draft(sheet.place(sheet.header[0]), None, records.faults))
         else:
-            _note_unread(label, sheet.header[1], records.titles, rename)
+            _note_unread(label, sheet.header[1], titles, rename)
         labels = {
-            contract: _LABELS
-            | {dotted(resolved(key, contract)): title for key, title in records.titles.items()}
-            for contract in ("option", "note")
+            contract: _LABELS | {dotted(resolved(key, contract)): title for key, title in titles.items()}
+            for contract in CONTRACTS
         }
-        drafts += [_draft(record, records, labels, keep) for record in records.read(_is_single)]
+        for record in records.read(_is_single):
+            product = terms.settle(record)
+            draft = _draft(record, titles, labels, keep, product)
+            draft.incomplete = bool(records.faults)
+            drafts.append(draft)
     return drafts
 
 
@@ -107,7 +127,7 @@ def _note_unread(label: str, header: list[str], inputs: Mapping[Key, str], renam
 
 def _has_terms(titles: Iterable[str]) -> bool:
     """Tell a sheet of trades from one of market data or remarks."""
-    return any(is_key(title) and _first_step(title) in (EITHER, "option", "note") for title in titles)
+    return any(is_key(title) and _first_step(title) in (EITHER, *CONTRACTS) for title in titles)
 
 
 def _first_step(title: str) -> str | int | None:
@@ -126,7 +146,7 @@ def _to_column(title: str, kept: bool) -> Column | None:
             return None
         raise _unknown(title, error) from None
     # A desk's Theta or Level is seldom Heston's or a barrier's.
-    if kept and (key == ("option",) or (len(key) > 2 and folded(title) == key[-1])):
+    if kept and (key in (("option",), ("script", "product")) or (len(key) > 2 and folded(title) == key[-1])):
         return None
     if isinstance(key[-1], int) or key == ("option",):
         raise InputError("no column holds this; put a list in one cell, and each term in its own column")
@@ -150,7 +170,7 @@ def _unknown(title: str, error: InputError) -> InputError:
 
 def _is_single(column: Column, row: Mapping[Key, str]) -> bool:
     """Tell whether a price per asset is one number, as the row has one asset."""
-    if column.key[-1] not in (*_PER_ASSET_AMOUNTS, "barrier"):
+    if column.key[-1] not in (*_PER_ASSET_AMOUNTS, "barrier") and column.key[0] in (*TABLES, EITHER):
         return False
     underlyings = row.get(("underlyings",))
     return row.get(("option", "payoff"), "").lower() in ("put", "call", STOCK) or bool(
@@ -159,7 +179,9 @@ def _is_single(column: Column, row: Mapping[Key, str]) -> bool:
 
 
 def _contract(values: Mapping[Key, Any], titles: Mapping[Key, str]) -> str:
-    """Tell an option's row from a note's: only an option has a payoff."""
+    """Tell an option's row from a note's: only an option has a payoff. A script's row names its product."""
+    if any(key[0] == "script" and key[1] in ("product", *SOURCES) for key in values):
+        return "script"
     if ("option", "payoff") in values:
         return "option"
     tables = {key[0] for key, value in values.items() if not _is_filler(value)}
@@ -175,28 +197,36 @@ def _is_filler(value: Any) -> bool:
 
 
 def _draft(
-    record: Record, records: Records, labels: Mapping[str, dict[str, str]], keep: Collection[str]
+    record: Record,
+    titles: Mapping[Key, str],
+    labels: Mapping[str, dict[str, str]],
+    keep: Collection[str],
+    product: Product | None,
 ) -> Draft:
     """Arrange a row's cells as the tables of a scenario file."""
     if unreadable := [("", text) for key, text in record.faults if key is None]:
         return Draft(record.place, None, unreadable)
-    contract = _contract(record.values, records.titles)
+    contract = _contract(record.values, titles)
     faults = [(dotted(resolved(key, contract)), text) for key, text in record.faults]
     values: dict[Key, Any] = {}
     shares = folded(str(record.values.get(("option", "payoff")))) == STOCK
     for key, value in record.values.items():
-        if (key[-1] in _SCHEDULE_KEYS or (shares and key[0] in (EITHER, contract))) and _is_filler(value):
+        term = resolved(key, contract)[2:3] if resolved(key, contract)[:2] == SCRIPT_TERMS else ()
+        is_others = is_foreign(key, contract) or bool(product and term and term[0] not in product.by_form)
+        may_be_filled = key[-1] in _SCHEDULE_KEYS or (shares and key[0] in (EITHER, contract))
+        if may_be_filled and not term and _is_filler(value):
             continue
-        if not is_foreign(key, contract):
+        if not is_others:
             if (own := resolved(key, contract)) in values:
                 faults.append((dotted(own), "two columns give this; fill in one of them"))
             values[own] = value
         elif not (
             _is_filler(value)
             or (key[-1] in _ONE_BY_DEFAULT and str(value) == "1")
-            or folded(records.titles[key]) in keep
+            or folded(titles[key]) in keep
         ):
-            faults.append((dotted(key), foreign_term(contract)))
+            cause = product.unknown(titles[key]) if product else foreign_term(contract, key)
+            faults.append((dotted(resolved(key, contract)), cause))
     known = labels[contract]
     if (level := _bare_level(values)) is not None:
         values[(*_OPTION_BARRIER, "level")] = level
@@ -207,11 +237,13 @@ def _draft(
         return Draft(record.place, None, faults + error.faults, known)
     if record.kept:
         document["kept"] = record.kept
-    return Draft(record.place, document, faults, known, bool(records.faults))
+    return Draft(record.place, document, faults, known)
 
 
 def _tables(values: dict[Key, Any], contract: str) -> dict[str, Any]:
     document: dict[str, Any] = {"model": {}, contract: {}}
+    terms = {key: value for key, value in values.items() if key[:2] == SCRIPT_TERMS}
+    values = {key: value for key, value in values.items() if key not in terms}
     if inner := {key: value for key, value in values.items() if len(key) > 2}:
         inner = dict(_closed_up(_without_fillers(with_schedule(inner))))
     for key, value in values.items():
@@ -221,7 +253,7 @@ def _tables(values: dict[Key, Any], contract: str) -> dict[str, Any]:
     if twice := {key[:2] for key in inner} & values.keys():
         raise Faults([(dotted(key), "it is given both whole and by its parts; keep one") for key in twice])
     # `put` lets one form of a value replace another, but in one row the two contradict each other.
-    filled = put(document, inner) if inner else document
+    filled = put(document, inner | terms) if inner or terms else document
     filled["model"] = document["model"] | filled["model"]
     return filled
 

@@ -48,7 +48,7 @@ def reader_for(content: object, suffix: str) -> Callable[[str], list[Draft]] | N
         return None
     if suffix == ".json" or (suffix != ".toml" and re.match(r"\s*(\[\s*)?\{", content)):
         return read_json
-    table = r"(?im)^[ \t]*(\[ *(model|option|note) *\]|(model|option|note) *[.=].*=)"
+    table = r"(?im)^[ \t]*(\[ *(model|option|note|script) *\]|(model|option|note|script) *[.=].*=)"
     return read_toml if suffix == ".toml" or re.search(table, content[:100_000]) else None
 
 

@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import logging
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from jddist.errors import InputError
 from jddist.parsing.table import Fault, Faults, folded_keys
 from jddist.parsing.words import shown
 from jddist.reading.book import read_book
+from jddist.reading.catalogue import Catalogue
 from jddist.reading.documents import reader_for, without_others
 from jddist.reading.draft import Draft
 from jddist.reading.levels import level_notice
 from jddist.reading.market import Market, read_market
+from jddist.reading.overrides import Overrides
 from jddist.reading.renaming import Renaming
 from jddist.reading.rows import content_of, to_titles, unfound
 from jddist.reading.sources import PastLimit, Readable, Room, Source, to_sources
 from jddist.reading.sweep import Sweep
-from jddist.scenario.arranging import NO_MARKET
+from jddist.scenario.arranging import CONTRACTS, NO_MARKET
 from jddist.scenario.book import MOST_FAULTS, duplicates, refuse
-from jddist.scenario.keys import Key, dotted, is_foreign, resolved, to_changes
+from jddist.scenario.keys import SCRIPT_TERMS, Key, dotted, is_foreign, resolved, script_key
 from jddist.scenario.limits import MAX_SCENARIOS, TOO_MANY
 from jddist.scenario.market.model import Model
 from jddist.scenario.scenario import Scenario
@@ -45,6 +47,7 @@ def load(
     market: Readable | Model | Mapping[str, Any] | None = None,
     keep: str | Iterable[str] | None = None,
     columns: Mapping[str, str] | None = None,
+    products: Any = None,
 ) -> list[Scenario]:
     """Read the scenarios of TOML, JSON, CSV and .xlsx files, with their sweeps expanded.
 
@@ -62,6 +65,8 @@ def load(
     columns : mapping of str to str, optional
         The keys that a book's own titles stand for: ``{"Qty": "quantity"}``. A column that is read as
         ``"comment"`` is passed over.
+    products : path, text or function, or a list of them, optional
+        Scripts of your own, for a ``product`` to name.
 
     Returns
     -------
@@ -73,11 +78,17 @@ def load(
     InputError
         Listing every fault by file, row and field.
     """
-    changes = _to_overrides({} if overrides is None else overrides)
+    given, catalogue = Overrides({} if overrides is None else overrides), Catalogue(products)
     sources, titles, room = to_sources(paths), to_titles(keep), Room()
     shared = None if market is None else read_market(market, room)
-    rename = Renaming(columns)
-    entries = list(_entries(sources, room, changes, shared, titles, rename))
+    rename = Renaming(columns, catalogue.has_term)
+    entries = list(_entries(sources, room, given, shared, titles, rename, catalogue))
+    changes, scripts = (
+        given.changes,
+        [sweep for _, _, sweep in entries if sweep and sweep.contract == "script"],
+    )
+    if all(sweep.product for sweep in scripts):
+        given.check({term for sweep in scripts if sweep.product for term in sweep.product.by_form})
     scenarios, faults = _built(entries, changes)
     if all(sweep for _, _, sweep in entries) or scenarios:
         faults += _unused(entries, changes, titles)
@@ -89,31 +100,20 @@ def load(
     return scenarios
 
 
-def _to_overrides(values: Mapping[str, Any]) -> dict[Key, Any]:
-    """Read the overrides' keys, and take off the quotes that a value has in a file."""
-    try:
-        changes = to_changes(values)
-    except Faults as error:
-        raise Faults([(f"cannot set {key}", text) for key, text in error.faults]) from None
-    return {
-        key: re.sub(r"""^(["'])([^"']*)\1$""", r"\2", value) if isinstance(value, str) else value
-        for key, value in changes.items()
-    }
-
-
 def _entries(
     sources: list[Source],
     room: Room,
-    overrides: Mapping[Key, Any],
+    overrides: Overrides,
     market: Market | None,
     keep: Mapping[str, str],
     rename: Renaming,
+    catalogue: Catalogue,
 ) -> Iterator[_Entry]:
     """Parse the files and count their scenarios, so that the limits are met before any is built."""
     count = 0
     for source in sources:
         try:
-            drafts = _drafts(source, room, keep, rename)
+            drafts = _drafts(source, room, keep, rename, catalogue)
         except PastLimit as error:
             raise InputError(f"{source.label}: {error}") from None
         except InputError as error:
@@ -122,8 +122,9 @@ def _entries(
             sweep = None
             if draft.document is not None or not draft.faults:
                 try:
+                    name = source.stem + f"-{number}" * (len(drafts) > 1)
                     sweep = Sweep(
-                        draft.document, source.stem + f"-{number}" * (len(drafts) > 1), overrides, market
+                        draft.document, name, overrides, market, catalogue, Path(source.label).parent
                     )
                 except InputError as error:
                     draft.faults += _listed(error)
@@ -134,16 +135,18 @@ def _entries(
             yield source.label, draft, sweep
 
 
-def _drafts(source: Source, room: Room, keep: Mapping[str, str], rename: Renaming) -> list[Draft]:
+def _drafts(
+    source: Source, room: Room, keep: Mapping[str, str], rename: Renaming, catalogue: Catalogue
+) -> list[Draft]:
     content = content_of(source, room)
     if reader := reader_for(content, source.suffix):
         return [without_others(draft, keep) for draft in reader(content)]
-    return read_book(content, source.label, room, keep, rename)
+    return read_book(content, source.label, room, keep, rename, catalogue)
 
 
 def _built(entries: list[_Entry], overrides: Mapping[Key, Any]) -> tuple[list[Scenario], list[str]]:
     """Return the scenarios that are sound, and a line for each fault."""
-    overridden = {dotted(resolved(key, contract)) for key in overrides for contract in ("option", "note")}
+    overridden = {dotted(resolved(key, contract)) for key in overrides for contract in CONTRACTS}
     scenarios: list[Scenario] = []
     names: list[tuple[str, str]] = []
     faults: dict[Any, str] = {}
@@ -175,7 +178,15 @@ def _unused(entries: list[_Entry], overrides: Mapping[Key, Any], keep: Mapping[s
     kept = (sweep.document.get("kept") for sweep in sweeps)
     yield from unfound(keep, {title for cells in kept if isinstance(cells, Mapping) for title in cells})
     for key in overrides:
-        if all(is_foreign(key, sweep.contract) for sweep in sweeps):
+        products = [sweep.product for sweep in sweeps if sweep.product]
+        own = resolved(script_key(key), "script")
+        term = str(own[2] if own[:2] == SCRIPT_TERMS and len(own) > 2 else key[-1])
+        if products and (any(term in p.by_form for p in products) or (own[0] == "script" and len(own) == 2)):
+            continue
+        others = [sweep for sweep in sweeps if not sweep.product]
+        if own[:2] == SCRIPT_TERMS and products and all(is_foreign(key, sweep.contract) for sweep in others):
+            yield f"cannot set {term}: {products[0].unknown(term)}"
+        elif all(is_foreign(key, sweep.contract) for sweep in sweeps):
             yield f"cannot set {dotted(key)}: the input has no {key[0]}; leave it out"
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from jddist.errors import InputError
 from jddist.parsing.words import folded, is_remark, shown
 from jddist.reading.sheets import units
-from jddist.scenario.keys import to_key
+from jddist.scenario.keys import is_key, to_key
 
 
 def _form(title: str) -> str:
@@ -19,7 +19,7 @@ def _form(title: str) -> str:
 class Renaming:
     """Says which key each title stands for, and notes the titles that no sheet has."""
 
-    def __init__(self, columns: Any = None) -> None:
+    def __init__(self, columns: Any = None, is_term: Callable[[str], bool] | None = None) -> None:
         columns = {} if columns is None else columns
         if not isinstance(columns, Mapping) or not all(
             isinstance(text, str) and text.strip() for pair in columns.items() for text in pair
@@ -31,7 +31,8 @@ class Renaming:
         self._unseen: dict[str, str] = {}
         for title, key in columns.items():
             try:
-                if not is_remark(key := key.strip()):
+                key = key.strip()
+                if not is_remark(key) and (is_key(key) or not (is_term and is_term(key))):
                     to_key(key)
                 if _form(title) in self._keys:
                     raise InputError("this title is given twice; give it once")

@@ -5,16 +5,21 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from jddist.errors import InputError
+from jddist.language.product import Product
 from jddist.parsing.fields import SharedList
 from jddist.parsing.table import REPEATED, Fault, Faults, folded_keys, jsonable, under
 from jddist.parsing.words import plain, shown
+from jddist.reading.catalogue import Catalogue
 from jddist.reading.market import Market
+from jddist.reading.overrides import Overrides
 from jddist.scenario.arranging import contract_of, stated_assets, with_assets, with_date_settings
-from jddist.scenario.changing import changed, for_contract
+from jddist.scenario.changing import changed, for_contract, put
 from jddist.scenario.keys import TABLES, Key, dotted, is_foreign, resolved, to_changes
 from jddist.scenario.limits import MAX_NAME
 from jddist.scenario.scenario import Scenario
@@ -37,22 +42,42 @@ class Sweep:
         The tables of a scenario file.
     name : str
         The name to use if the document has none.
-    overrides : mapping
+    given : Overrides
         Values that replace the document's, and its sweep of the same field. The terms of another kind of
         contract are passed over, as a book may hold both.
     market : Market, optional
         What lies beneath the document's own model.
+    catalogue : Catalogue
+        Where a script's product is found.
+    folder : Path
+        That of the document's file.
 
     Attributes
     ----------
-    contract : {"option", "note"}
+    contract : {"option", "note", "script"}
+    product : Product or None
+        A script's, if it can be read.
     faults : list of (str, str)
         What was found wrong so far, each thing once.
     """
 
-    def __init__(self, document: Any, name: str, overrides: Mapping[Key, Any], market: Market | None) -> None:
+    def __init__(
+        self,
+        document: Any,
+        name: str,
+        given: Overrides | Mapping[str, Any],
+        market: Market | None,
+        catalogue: Catalogue | None = None,
+        folder: Path = Path(),
+    ) -> None:
         self.document = folded_keys(document)
         self.contract, self.market = contract_of(self.document), market
+        self._catalogue, self._folder = catalogue or Catalogue(), folder
+        given = given if isinstance(given, Overrides) else Overrides(given)
+        overrides, self.product, terms = given.changes, None, None
+        if self.contract == "script":
+            self.product = self._product(overrides)
+            overrides = given.for_script(terms := self.product.by_form if self.product else ())
         if self.document.get(self.contract) is not None:
             overrides = {
                 resolved(key, self.contract): value
@@ -74,9 +99,15 @@ class Sweep:
             self.document["name"] = name
         if (table := self.document.pop("sweep", None)) is not None:
             try:
-                self.axes = _axes(table, overrides, self.document)
+                self.axes = _axes(table, overrides, self.document, terms)
             except InputError as error:
                 self.faults = under("sweep", error)
+
+    def _product(self, overrides: Mapping[Key, Any]) -> Product | None:
+        naming = {key[1:]: value for key, value in overrides.items() if key[0] == "script" and len(key) == 2}
+        with suppress(InputError):  # reported when the script is built
+            return self._catalogue.product(put(self.document["script"], naming), self._folder)
+        return None
 
     @property
     def size(self) -> int:
@@ -99,7 +130,10 @@ class Sweep:
             chosen = changes.get(_UNDERLYINGS, document.get("underlyings"))
             document = self.market.under(document | {"underlyings": chosen})
             changes = {key: value for key, value in changes.items() if key != _UNDERLYINGS}
-        return Scenario._build(changed(document, changes) if changes else document)
+        document = changed(document, changes) if changes else document
+        if (script := document.get("script")) is not None:
+            document = document | {"script": self._catalogue.located(script, self._folder)}
+        return Scenario._build(document)
 
     def _assets(self) -> int | None:
         """Return the number of assets to hold on to, where a change could lose the list that gives it."""
@@ -171,14 +205,16 @@ class Sweep:
         return [scenario for _, scenario in combinations]
 
 
-def _axes(table: Any, overrides: Mapping[Key, Any], document: Mapping[str, Any]) -> dict[Key, list[Any]]:
+def _axes(
+    table: Any, overrides: Mapping[Key, Any], document: Mapping[str, Any], terms: Collection[str] | None
+) -> dict[Key, list[Any]]:
     if not isinstance(table, Mapping):
         raise InputError(
             f'{shown(table)} is not a table; give keys with lists, as in "model.spot" = [36, 40]'
         )
     pairs = list(_flattened(table))
     faults = [(key, REPEATED) for key, count in Counter(key for key, _ in pairs).items() if count > 1]
-    axes = for_contract(to_changes(dict(pairs)), document)
+    axes = for_contract(to_changes(dict(pairs), terms), document)
     for key, values in axes.items():
         if key == ("name",):
             faults.append(("name", "cannot be swept, as names are made from the swept values; remove it"))

@@ -15,6 +15,7 @@ from jddist.scenario.terms.barrier import Barrier
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
 from jddist.scenario.terms.payoff import Payoff
+from jddist.scenario.terms.script import Script
 
 __all__ = [
     "AndersenBroadie",
@@ -36,6 +37,7 @@ __all__ = [
     "Quanto",
     "Run",
     "Scenario",
+    "Script",
     "TrueMartingale",
     "check_book",
     "override",

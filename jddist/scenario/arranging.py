@@ -17,10 +17,11 @@ from jddist.scenario.market.model import Model
 from jddist.scenario.terms.base import Terms
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
+from jddist.scenario.terms.script import Script
 from jddist.scenario.times import DAYS_A_YEAR
 from jddist.scenario.values import to_names
 
-CONTRACTS: dict[str, type[Terms]] = {"option": Option, "note": Note}
+CONTRACTS: dict[str, type[Terms]] = {"option": Option, "note": Note, "script": Script}
 DATE_SETTINGS = {"valuation_date": to_date, "day_count": one_of(*DAYS_A_YEAR), "holidays": to_holidays}
 NO_MARKET = "their spots are not given; pass the market with --market (market= in Python), or add the model"
 _LISTED = ("weights", "initial", "level", "barrier")
@@ -33,13 +34,13 @@ def opened(node: Any) -> dict[str, Any]:
 
 def contract_of(document: Mapping[str, Any]) -> str:
     """Return the key of the contract that a scenario's tables hold."""
-    return "note" if document.get("note") is not None and document.get("option") is None else "option"
+    return next((key for key in CONTRACTS if document.get(key) is not None), "option")
 
 
 def arranged(document: dict[str, Any]) -> dict[str, Any]:
     """Return the tables with the contract under its key, holding the date settings, and assets counted."""
-    if isinstance(document.get("option"), Note) and document.get("note") is None:
-        document["note"] = document.pop("option")
+    if isinstance(terms := document.get("option"), Terms) and document.get(terms._key) is None:
+        document[terms._key] = document.pop("option")
     if document.get("underlyings") is not None and _lacks_spot(document.get("model")):
         raise Faults([("underlyings", NO_MARKET)])
     document = with_date_settings(document)

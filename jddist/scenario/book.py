@@ -57,8 +57,9 @@ def check_book(scenarios: Sequence[Scenario]) -> None:
 
 def override(scenarios: Iterable[Scenario], values: Mapping[str, Any]) -> list[Scenario]:
     """Return checked copies with other values, given by dotted keys as in ``{"run.seed": 1}``."""
-    if not to_changes(values):
-        return list(scenarios)
+    scenarios = list(scenarios)
+    if not to_changes(values, {name for item in scenarios for name in item._term_names or ()} or None):
+        return scenarios
     copies = []
     faults: dict[tuple[str, str], str] = {}
     for scenario in scenarios:

@@ -9,8 +9,8 @@ from jddist.errors import InputError
 from jddist.parsing.numerals import inline, to_items
 from jddist.parsing.table import Faults, Table
 from jddist.parsing.words import folded
-from jddist.scenario.arranging import contract_of, opened, with_date_settings
-from jddist.scenario.keys import Key, dotted, is_foreign, resolved
+from jddist.scenario.arranging import CONTRACTS, contract_of, opened, with_date_settings
+from jddist.scenario.keys import SCRIPT_TERMS, Key, dotted, is_foreign, resolved
 from jddist.scenario.limits import MAX_DIVIDENDS
 from jddist.scenario.market.curves import Curve
 from jddist.scenario.market.local import LocalVolatility
@@ -27,7 +27,8 @@ _FORMS = (
     (("values",), ("discounts",), ("prices", "local")),
     (("time",), ("date",)),
     (("amount",), ("fraction",)),
-    (("option",), ("note",)),
+    (("option",), ("note",), ("script",)),
+    (("text",), ("file",)),
 )
 # A stored trade lists its calendar's holidays between its own dates, so they do not hold for others.
 _WITHIN_CLOSED_DAYS = frozenset(
@@ -59,16 +60,20 @@ def displaced(given: Mapping[Any, Any]) -> Iterator[str]:
 def for_contract(changes: Mapping[Key, Any], document: Mapping[str, Any]) -> dict[Key, Any]:
     """Return the changes under the keys that they have in this scenario."""
     contract = contract_of(document)
-    if document.get(contract) is None and any(key[0] == "note" for key in changes):
-        contract = "note"
-    contract = next((kind for kind in ("option", "note") if changes.get((kind,)) is not None), contract)
+    if document.get(contract) is None:
+        contract = next((str(key[0]) for key in changes if key[0] in ("note", "script")), contract)
+    contract = next((kind for kind in CONTRACTS if changes.get((kind,)) is not None), contract)
     if foreign := [key for key in changes if is_foreign(key, contract)]:
-        raise Faults([(dotted(key), foreign_term(contract)) for key in foreign])
+        raise Faults([(dotted(key), foreign_term(contract, key)) for key in foreign])
     return {resolved(key, contract): value for key, value in changes.items()}
 
 
-def foreign_term(contract: str) -> str:
-    """Say what is wrong with a term that only the other kind of contract has."""
+def foreign_term(contract: str, key: Key) -> str:
+    """Say what is wrong with a term that only another kind of contract has."""
+    if contract == "script":
+        return f"this is a term of the built-in {key[0]}, and the contract is a script; remove it"
+    if key[0] == "script":
+        return f"only a script has this term, and this is a built-in {contract}; remove it, or name a product"
     if contract == "note":
         return "only an option has this term, and this is a note; remove it"
     return "only a note has this term, and this is an option, as it has a payoff; remove one of the two"
@@ -91,7 +96,7 @@ def put(node: Any, changes: Mapping[Key, Any], path: Key = ()) -> Any:
         return node
     try:
         if all(isinstance(step, str) for step in steps):
-            copy: Any = _table(node, steps)
+            copy: Any = opened(node) if path == SCRIPT_TERMS else _table(node, steps)
         elif all(isinstance(step, int) for step in steps):
             copy = _list(node, steps, path)
         else:

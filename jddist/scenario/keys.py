@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +23,7 @@ from jddist.scenario.settings import AndersenBroadie, LongstaffSchwartz, OneStep
 from jddist.scenario.terms.barrier import Barrier
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
+from jddist.scenario.terms.script import Script
 
 Key = tuple[str | int, ...]
 """The steps to a value: the names of tables and fields, and positions in lists."""
@@ -30,11 +31,15 @@ Key = tuple[str | int, ...]
 EITHER = "contract"
 """The first step of a key that options and notes both have, until `resolved` knows which is meant."""
 
+SCRIPT_TERMS: Key = ("script", "terms")
+"""The first steps of the key of a script's term."""
+
 TOP_FIELDS = ("name", "underlyings", "quantity", "quote", "quote_tolerance")
 TABLES: dict[str, type[Table]] = {
     "model": Model,
     "option": Option,
     "note": Note,
+    "script": Script,
     "run": Run,
     "longstaff_schwartz": LongstaffSchwartz,
     "true_martingale": TrueMartingale,
@@ -77,8 +82,10 @@ def _plain_fields() -> Iterator[tuple[str, Key]]:
     shared = Option.model_fields.keys() & Note.model_fields.keys()
     for table, kind in TABLES.items():
         for name in kind.model_fields:
-            yield name, (EITHER if name in shared else table, name)
+            if kind is not Script or name == "product":
+                yield name, (EITHER if name in shared else table, name)
             yield from ((f"{table}{mark}{name}", (table, name)) for mark in "._")
+    yield from (("script.file", ("script", "file")), ("script_file", ("script", "file")))
     yield from ((f"model.{name}", ("model", name)) for name in Equation.model_fields)
     yield from ((f"model.{name}", (EITHER, name)) for name in ("valuation_date", "day_count"))
 
@@ -142,13 +149,35 @@ def _pattern(text: str) -> tuple[str, list[int]]:
 
 def is_key(text: str) -> bool:
     """Tell whether `text` names a field."""
-    return _pattern(text)[0] in _SPELLINGS
+    return _pattern(text)[0] in _SPELLINGS or _term_key(text) is not None
+
+
+def _term_key(text: str, terms: Collection[str] = ()) -> Key | None:
+    """Read the key of a script's term: ``script.terms.coupon``, or a bare name if it is one of `terms`."""
+    steps = [folded(step) for step in text[:200].split(".")]
+    if len(steps) > 1 and steps[0] == "script" and steps[1] not in (*Script.model_fields, "file"):
+        steps = steps[1:]
+    elif len(steps) > 2 and steps[:2] == list(SCRIPT_TERMS):
+        steps = steps[2:]
+    elif len(steps) > 1 and steps[0] == "terms":
+        steps = steps[1:]
+    elif steps[0] not in terms or (len(steps) > 1 and _pattern(text)[0] in _SPELLINGS):
+        return None
+    return *SCRIPT_TERMS, *(int(step) if re.fullmatch("[0-9]{1,9}", step) else step for step in steps)
+
+
+def script_key(key: Key) -> Key:
+    """Return what a key that names no contract, such as ``credit_spread``, means for a script."""
+    is_own = len(key) == 2 and key[0] in (EITHER, "note") and key[1] in Script.model_fields
+    return ("script", key[1]) if is_own else key
 
 
 @lru_cache(maxsize=1024)
 def to_key(text: str) -> Key:
     """Read a dotted key, or a bare one such as ``spot`` or ``jump_mean``."""
     word, positions = _pattern(text)
+    if term := _term_key(text):
+        return term
     if len(keys := _SPELLINGS.get(word, [])) > 1:
         raise InputError(f"several tables have this key; write {' or '.join(map(dotted, keys))}")
     if not keys and word.endswith(f".{_ANY}"):
@@ -179,9 +208,11 @@ def _remedy(word: str, positions: list[int]) -> str:
 
 
 def resolved(key: Key, contract: str) -> Key:
-    """Return the key that is meant in a scenario whose contract is an ``"option"`` or a ``"note"``."""
+    """Return the key that is meant in a scenario whose contract is of this kind."""
     if key[0] != EITHER:
         return key
+    if contract == "script":
+        return ("script", *key[1:]) if key[1] in Script.model_fields else (*SCRIPT_TERMS, *key[1:])
     steps = key[2:] if key[1] == "barrier" and len(key) > 2 and key[2] in _NOTE_BARRIER else key[1:]
     if steps[0] not in _NOTE_BARRIER:
         return contract, *steps
@@ -190,18 +221,37 @@ def resolved(key: Key, contract: str) -> Key:
 
 
 def is_foreign(key: Key, contract: str) -> bool:
-    """Tell whether a key is a term of the other kind of contract."""
-    return len(key) > 1 and key[0] in ("option", "note") and key[0] != contract
+    """Tell whether a key is a term of another kind of contract."""
+    return len(key) > 1 and key[0] in ("option", "note", "script") and key[0] != contract
 
 
-def to_changes(values: Mapping[str, Any]) -> dict[Key, Any]:
-    """Read the keys of a mapping, refusing unknown ones and those that name one field twice."""
+def _own(text: str, terms: Collection[str]) -> Key:
+    try:
+        key = _term_key(text, terms) or to_key(text)
+    except InputError:
+        if meant := nearest(text, terms):
+            raise InputError(f"unknown key; did you mean the script's term {meant!r}?") from None
+        raise
+    return key if folded(text).startswith("note") else resolved(script_key(key), "script")
+
+
+def to_changes(values: Mapping[str, Any], terms: Collection[str] | None = None) -> dict[Key, Any]:
+    """Read the keys of a mapping, refusing unknown ones and those that name one field twice.
+
+    For a script, `terms` are its own. A bare key is one of them before it is anything else.
+    """
     if not isinstance(values, Mapping):
         raise InputError(f'{shown(values)} is not a table; give keys with values, as in {{"model.spot": 36}}')
     changes, faults, seen = {}, [], set[Key]()
     for text, value in values.items():
         try:
-            key = ("kept",) if text == "kept" else to_key(str(text))
+            key = (
+                ("kept",)
+                if text == "kept"
+                else to_key(str(text))
+                if terms is None
+                else _own(str(text), terms)
+            )
             if not seen.isdisjoint(meanings := {resolved(key, "option"), resolved(key, "note")}):
                 raise InputError(REPEATED)
             seen |= meanings

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import datetime as dt
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr
 
 from jddist.parsing.fields import Number, field
 from jddist.parsing.table import Fault, Table, folded_keys, jsonable
-from jddist.parsing.words import plain
+from jddist.parsing.words import folded, plain
 from jddist.scenario import scenario_rules
 from jddist.scenario.arranging import arranged
 from jddist.scenario.changing import changed
@@ -24,6 +24,7 @@ from jddist.scenario.settings import AndersenBroadie, LongstaffSchwartz, OneStep
 from jddist.scenario.terms.base import FAR_OFF, Terms
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
+from jddist.scenario.terms.script import Script
 from jddist.scenario.values import price, to_name, to_names
 
 logger = logging.getLogger("jddist")
@@ -41,14 +42,14 @@ def _to_model(value: Any) -> Model | Equation:
 
 
 class Scenario(Table):
-    """One option or note under one model, with the settings to price it.
+    """One option, note or script under one model, with the settings to price it.
 
     Parameters
     ----------
     model : Model or Equation
         How the assets move.
     option : Option, optional
-        The contract. A `Note` may stand in this place too.
+        The contract. A `Note` or a `Script` may stand in this place too.
     name : str
         The label in results, unique within a run.
     run : Run
@@ -67,6 +68,8 @@ class Scenario(Table):
         How far from the interval the quote may lie. By default the run's tolerance.
     kept : mapping of str to str
         Text that is no input, by title. It goes into every output.
+    script : Script, optional
+        The contract, in place of `option`.
     valuation_date, day_count : optional
         Today's date and how dates become years, unless the contract gives them.
     holidays : mapping of str to sequence of datetime.date, optional
@@ -93,6 +96,7 @@ class Scenario(Table):
     quote: Annotated[float | None, field(price(_SIGNED, "the quote as a price per unit"))] = None
     quote_tolerance: Annotated[float | None, field(price(Number(0, MAX_PRICE), "an amount per unit"))] = None
     kept: Annotated[dict[str, str], field(to_kept)] = Kept()
+    script: Annotated[Script | None, field(Script._of)] = None
 
     def __init__(self, /, *args: Any, **values: Any) -> None:
         super().__init__(*args, **values)
@@ -124,7 +128,7 @@ class Scenario(Table):
 
         None puts a field back to its default.
         """
-        changes = to_changes(values)
+        changes = to_changes(values, self._term_names)
         copy = self._build(changed(self, changes))
         if self._swept:
             keys = [resolved(key, copy._terms._key) for key in changes]
@@ -145,7 +149,9 @@ class Scenario(Table):
     def _value(self, key: Key) -> Any:
         node: Any = self
         for step in key:
-            if isinstance(step, str):
+            if isinstance(node, Mapping):
+                node = next((value for name, value in node.items() if folded(name) == step), None)
+            elif isinstance(step, str):
                 # A date that was given under a key for years is found under the key for dates.
                 twins = getattr(node, "_dated", {})
                 twin = twins.get(step) or next((years for years in twins if twins[years] == step), step)
@@ -166,12 +172,17 @@ class Scenario(Table):
         return scenario_rules.CHECKS
 
     @property
-    def _terms(self) -> Option | Note:
-        """The contract: the option or the note."""
-        terms = self.option or self.note
+    def _terms(self) -> Option | Note | Script:
+        """The contract."""
+        terms = self.option or self.note or self.script
         if terms is None:
             raise AttributeError("_terms")  # only while the faults of a scenario without one are listed
         return terms
+
+    @property
+    def _term_names(self) -> Collection[str] | None:
+        """A script's terms, in the form in which keys are compared; None for any other contract."""
+        return self.script._product.by_form if self.script else None
 
     def _in_years(self) -> Self:
         """Return the same scenario in the plain form that the numerical code reads.

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from jddist.parsing.table import Fault
+from jddist.errors import InputError
+from jddist.parsing.table import Fault, under
 from jddist.scenario.assets import aligned, are_names, labels_of, lists, mislabelled
 from jddist.scenario.market.curves import figures
 from jddist.scenario.market.model import Model
@@ -22,9 +23,11 @@ _GENERAL_METHOD = "one-step"
 
 
 def _check_contract(scenario: Scenario) -> Iterator[Fault]:
-    return scenario._one_of(
-        "option", "note", "payoff, strike and exercise dates in it, or a [note] in its place"
-    )
+    given = [key for key in ("option", "note", "script") if scenario._has(key)]
+    if not given:
+        yield "option", "missing; give payoff, strike and exercise dates in it, or a [note] or a [script]"
+    for key in given[1:]:
+        yield key, f"{given[0]} is given too; keep one of the two"
 
 
 def _settle_underlyings(scenario: Scenario) -> Iterator[Fault]:
@@ -87,11 +90,18 @@ def _check_dates(scenario: Scenario) -> Iterator[Fault]:
         yield f"model.{key}", text
 
 
+def _settle_contract(scenario: Scenario) -> Iterator[Fault]:
+    model, terms = scenario.model, scenario._terms
+    try:
+        scenario.__dict__[terms._key] = terms._on_assets(model.assets, getattr(model, "names", None))
+    except InputError as error:
+        yield from under(terms._key, error)
+
+
 def _check_growth(scenario: Scenario) -> Iterator[Fault]:
     years = scenario._terms._last_time()
     compounded = {f"model.{key}": value for key, value in scenario.model._yields().items()}
-    if scenario.note:
-        compounded["note.credit_spread"] = scenario.note.credit_spread
+    compounded[f"{scenario._terms._key}.credit_spread"] = getattr(scenario._terms, "credit_spread", 0.0)
     for key, value in compounded.items():
         if max(map(abs, figures(value)), default=0.0) * years > _LARGEST_EXPONENT:
             yield key, f"compounded over {years:g} years it overflows; check it and the maturity"
@@ -121,6 +131,7 @@ CHECKS = (
     _settle_lists,
     _check_payoff,
     _check_dates,
+    _settle_contract,
     _check_growth,
     _check_methods,
 )

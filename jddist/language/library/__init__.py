@@ -32,7 +32,9 @@ def unknown(name: str, others: tuple[str, ...] = ()) -> str:
     longer = (product for product in known if product.startswith(folded(name)))
     meant = next(longer, None) or nearest(name, known)
     remedy = f"did you mean {meant!r}? " if meant else ""
-    return f"unknown product {shown(name)}; {remedy}`jddist products` lists them, and --products adds your own"
+    return (
+        f"unknown product {shown(name)}; {remedy}`jddist products` lists them, and --products adds your own"
+    )
 
 
 def example(name: str) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import PrivateAttr
 
@@ -114,6 +114,10 @@ class Terms(Table):
         With them comes the side, 1 above or -1 below, on which the contract is gone on every date, or 0.
         """
         return None
+
+    def _on_assets(self, assets: int, names: tuple[str, ...] | None) -> Self:
+        """Return the contract once it has been checked against the model's assets. Raise `InputError`."""
+        return self
 
     def _last_date(self) -> tuple[str, dt.date] | None:
         """Return the field that gives the contract's end as a date, with that date."""

@@ -26,6 +26,8 @@ from jddist.scenario.terms.script_source import SOURCES, product_of
 from jddist.scenario.terms.script_values import CONTINUOUS, Span, TermValues, in_years, to_schedule, to_value
 from jddist.scenario.times import days_notice
 from jddist.scenario.values import PerAsset
+from jddist.scenario.wording import script as wording
+from jddist.scenario.wording.stored import Stored
 
 _SPREAD = Number(-10, 10, doubt=1)
 _MOST_UNKNOWN = 20
@@ -62,6 +64,7 @@ class Script(Terms):
     _place = "[script]"
     _key = "script"
     _keywords = ("source", "file")
+    _action = ("early end", "the contract is ended by choice")
     _percentages: ClassVar[Mapping[str, Number]] = {"credit_spread": _SPREAD}
     _closes: tuple[float, ...] | None = PrivateAttr(default=None)
     """Today's prices, once `_in_years` has fixed them."""
@@ -175,11 +178,19 @@ class Script(Terms):
         _assets_read(self._product, tuple(script._numbers().items()), assets)
         return script
 
+    def _last_date(self) -> tuple[str, dt.date] | None:
+        last = ((f"terms.{name}", (spread(value, 1) or (None,))[-1]) for name, value in self.terms.items())
+        return max((pair for pair in last if isinstance(pair[1], dt.date)), key=lambda p: p[1], default=None)
+
     def _last_time(self) -> float:
         try:
             return max(self._times(self._product.schedules), default=0.0)
         except Faults:
             return 0.0  # reported by `_on_assets`
+
+    @classmethod
+    def _sentences(cls, stored: Stored) -> Iterator[str]:
+        return wording.sentences(stored)
 
     def _features(self) -> list[str]:
         return ["a script"]

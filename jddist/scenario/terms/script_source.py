@@ -37,14 +37,17 @@ def read_file(path: Any) -> str:
         return reader.tidied(data.decode("cp1252", "replace"))
 
 
-def _text_of(key: str, given: Any) -> str:
+def text_of(key: str, given: Any) -> str:
+    """Return the text that is given under one of the `SOURCES`."""
     if key == "file" or (key == "source" and isinstance(given, os.PathLike)):
         return read_file(given)
     if inspect.isfunction(given):
         try:
             return reader.tidied(inspect.getsource(given))
         except OSError:
-            raise InputError(f"Python kept no source of {given.__name__}; give its text or its file") from None
+            raise InputError(
+                f"Python kept no source of {given.__name__}; give its text or its file"
+            ) from None
     if not isinstance(given, str):
         raise InputError(f"{shown(given)} is not a script; give its text, its path or the function")
     if key == "source" and "\n" not in given and ("(" not in given or os.path.isfile(given)):
@@ -65,7 +68,7 @@ def product_of(table: Mapping[str, Any]) -> Product:
         if not isinstance(name, str | None):
             raise InputError(f"{shown(name)} is not a name; give the name of a script's function")
         if keys:
-            text = _text_of(key := keys[0], table[keys[0]])
+            text = text_of(key := keys[0], table[keys[0]])
             first, key = next(iter(reader.products(text))), "product"
         # A stored product of the library holds its text, which must make way when another is named.
         if not keys or (name and first in library.names() and text == library.text(first)):

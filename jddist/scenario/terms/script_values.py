@@ -156,7 +156,9 @@ def _phrase(value: Any) -> dict[str, str] | None:
 
 
 def _is_empty(value: Any) -> bool:
-    return value.strip().lower() in ("none", "[]") if isinstance(value, str) else as_sequence(value) in ([], ())
+    return (
+        value.strip().lower() in ("none", "[]") if isinstance(value, str) else as_sequence(value) in ([], ())
+    )
 
 
 def to_schedule(value: Any) -> Any:
@@ -196,7 +198,9 @@ def _to_item(value: Any) -> float | bool:
         try:
             return to_flag(value)
         except ValueError:
-            raise ValueError(f"{shown(value)} is not a number; give a number, a list, true or false") from None
+            raise ValueError(
+                f"{shown(value)} is not a number; give a number, a list, true or false"
+            ) from None
     return _NUMBER(value)
 
 

@@ -160,7 +160,7 @@ class Interpreter:
         amount = self._number(call.args[0], "an amount", "take an item, or its sum, min or max")
         when = None
         for keyword in call.keywords:
-            if self._terms[getattr(keyword.value, "value", keyword.value).id] == ():
+            if self._terms[ast.unparse(getattr(keyword.value, "value", keyword.value))] == ():
                 break  # With no payment dates, cash is paid at once.
             when = self._number(keyword.value, "a payment date", "take one, as in when=payments[i]")
             if when < self._given["time"] - SAME_MOMENT:

@@ -9,7 +9,7 @@ from typing import Any
 
 from jddist.parsing.table import Faults
 from jddist.parsing.words import folded
-from jddist.scenario.keys import SCRIPT_TERMS, Key, is_key, to_changes
+from jddist.scenario.keys import SCRIPT_TERMS, Key, to_changes
 
 _FILE = ("script", "file")
 
@@ -30,7 +30,7 @@ class Overrides:
             str(key): re.sub(r"""^(["'])([^"']*)\1$""", r"\2", value) if isinstance(value, str) else value
             for key, value in values.items()
         }
-        self._bare = {key for key in self._values if not is_key(key) and key != "kept"}
+        self._bare = {key for key in self._values if not _is_field(key)}
         self.changes = self._read({k: v for k, v in self._values.items() if k not in self._bare}, None)
 
     def for_script(self, terms: Collection[str]) -> dict[Key, Any]:
@@ -54,6 +54,13 @@ class Overrides:
         if isinstance(changes.get(_FILE), str):
             changes[_FILE] = os.path.abspath(os.path.expanduser(changes[_FILE]))
         return changes
+
+
+def _is_field(text: str) -> bool:
+    try:
+        return bool(to_changes({text: None}))
+    except Faults:
+        return False
 
 
 def _first(text: str) -> str:

@@ -104,7 +104,7 @@ class Sweep:
                 self.faults = under("sweep", error)
 
     def _product(self, overrides: Mapping[Key, Any]) -> Product | None:
-        naming = {key[1:]: value for key, value in overrides.items() if key[0] == "script" and len(key) == 2}
+        naming: dict[Key, Any] = {k[1:]: x for k, x in overrides.items() if k[0] == "script" and len(k) == 2}
         with suppress(InputError):  # reported when the script is built
             return self._catalogue.product(put(self.document["script"], naming), self._folder)
         return None

@@ -45,7 +45,7 @@ class TermColumns:
         usual: ToColumn,
     ) -> None:
         self._usual, self._otherwise = usual, dict[Key, Key]()
-        naming = {}
+        naming: dict[Key, int] = {}
         for index, title in enumerate(sheet.header[1]):
             with suppress(InputError):
                 if is_key(name := rename(units.parted(title)[0])) and (key := to_key(name)) in _NAMING:

@@ -179,8 +179,9 @@ class Script(Terms):
         return script
 
     def _last_date(self) -> tuple[str, dt.date] | None:
-        last = ((f"terms.{name}", (spread(value, 1) or (None,))[-1]) for name, value in self.terms.items())
-        return max((pair for pair in last if isinstance(pair[1], dt.date)), key=lambda p: p[1], default=None)
+        moments = ((f"terms.{name}", last) for name, x in self.terms.items() for last in spread(x, 1)[-1:])
+        dated: list[Any] = [pair for pair in moments if isinstance(pair[1], dt.date)]
+        return max(dated, key=lambda pair: pair[1], default=None)
 
     def _last_time(self) -> float:
         try:

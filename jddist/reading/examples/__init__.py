@@ -8,8 +8,8 @@ from jddist.errors import InputError
 from jddist.parsing.words import one_of
 
 _DEFAULT = "worst-of-put"
-# A desk's trades and their market, which are priced together.
-_DESK = {"book": "book.csv", "market": "market.toml"}
+# A desk's trades, their market and its stresses, which are used together.
+_DESK = {"book": "book.csv", "market": "market.toml", "stress": "stress.toml"}
 
 
 def names() -> list[str]:

@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from jddist.language.arithmetic import Scalar, Value
+from jddist.language.arithmetic import Scalar, Value, apply
 from jddist.language.interpreter import Interpreter, Variables
 from jddist.language.product import Block, Product
 from jddist.language.unknowns import Record, Unknown, broadcast, filled, flattened, is_flag, unknown
@@ -25,12 +25,34 @@ OTHER = object()
 class Level(NamedTuple):
     """A price that an asset may cross upwards (`side` 1) or downwards (-1).
 
-    The side is 0, and the price is NaN, where that depends on the path or no one price matters.
+    The side is 0, and the price is NaN, where that depends on the path or no one price decides. Unless it is
+    `strict`, being at the price is crossing it.
     """
 
     asset: int
     side: int
-    price: float
+    price: float = math.nan
+    strict: bool = False
+
+
+class Latch(NamedTuple):
+    """The flag in a slot takes a value once any of these levels is crossed."""
+
+    slot: str
+    value: float
+    levels: tuple[Level, ...]
+
+
+class Monitoring(NamedTuple):
+    """The levels that some blocks watch. If they only latch flags at known prices, `latches` says all."""
+
+    levels: tuple[Level, ...]
+    latches: tuple[Latch, ...] | None
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """-1 if the lowest prices matter, and 1 if the highest do."""
+        return tuple(side for side in (-1, 1) if any(level.side in (0, side) for level in self.levels))
 
 
 @dataclass(frozen=True)
@@ -62,13 +84,18 @@ class Crossing:
     levels: tuple[Level, ...]
     kind: str = "any"
 
-    def is_of(self, kind: str) -> bool:
-        """One asset in one direction is of both kinds."""
-        ways = {level[:2] for level in self.levels}
-        return kind == self.kind or len(self.levels) == 1 or (len(ways) == 1 and self.levels[0].side != 0)
+    def as_kind(self, kind: str) -> tuple[Level, ...] | None:
+        """Return the levels that say the same with this kind. Of one asset's on one side, one decides."""
+        if kind == self.kind or len(self.levels) == 1:
+            return self.levels
+        if len({level[:2] for level in self.levels}) > 1 or not self.levels[0].side:
+            return None
+        ranked = sorted(self.levels, key=lambda level: (level.side * level.price, level.strict))
+        is_known = not any(math.isnan(level.price) for level in ranked)
+        return (ranked[-1 if self.kind == "all" else 0] if is_known else Level(*ranked[0][:2]),)
 
     def opposite(self) -> Crossing:
-        levels = tuple(level._replace(side=-level.side) for level in self.levels)
+        levels = tuple(level._replace(side=-level.side, strict=not level.strict) for level in self.levels)
         return Crossing(levels, "all" if self.kind == "any" else "any")
 
 
@@ -109,7 +136,8 @@ def _symbolic(name: str, *scalars: Scalar) -> Scalar:
         case "min" | "max":
             return _extreme(1 if name == "max" else -1, scalars)
         case "<" | "<=":
-            return _beyond(first, last, -1) if _is_held(last) or _is_own(last) else _beyond(last, first, 1)
+            is_below = _is_held(last) or _is_own(last)
+            return _beyond(*((first, last, -1) if is_below else (last, first, 1)), name == "<")
         case "and" | "or":
             return _joined("all" if name == "and" else "any", scalars)
         case "not" if isinstance(first, Crossing):
@@ -144,10 +172,12 @@ def _extreme(side: int, scalars: Sequence[Scalar]) -> Scalar:
             owners |= {scalar.own} - {None}
         elif not _is_held(scalar):
             return OTHER
+    if any(map(_is_held, scalars)):
+        lines = [replace(line, shift=math.nan) for line in lines]
     return OTHER if len(owners) > 1 else Extreme(side, tuple(lines), *owners)
 
 
-def _beyond(symbol: Scalar, bound: Scalar, side: int) -> Scalar:
+def _beyond(symbol: Scalar, bound: Scalar, side: int, strict: bool) -> Scalar:
     """The condition that `symbol` is above (`side` 1) or below `bound`."""
     if not _is_of_prices(symbol):
         return OTHER
@@ -155,7 +185,9 @@ def _beyond(symbol: Scalar, bound: Scalar, side: int) -> Scalar:
         return Beats(symbol, bound, side) if _is_own(bound) else OTHER
     number = bound if type(bound) is float else math.nan
     lines = symbol.lines if isinstance(symbol, Extreme) else (symbol,)
-    levels = (Level(x.asset, side * x.side, (number - x.shift) / (x.slope or math.nan)) for x in lines)
+    levels = (
+        Level(x.asset, side * x.side, (number - x.shift) / (x.slope or math.nan), strict) for x in lines
+    )
     return Crossing(tuple(levels), "any" if symbol.side == side else "all")
 
 
@@ -163,11 +195,12 @@ def _joined(kind: str, scalars: Sequence[Scalar]) -> Scalar:
     moving = [scalar for scalar in scalars if not _is_held(scalar)]
     if not all(isinstance(scalar, Crossing) for scalar in moving):
         return OTHER
-    if len(moving) == 1:
-        return moving[0]
-    if not all(crossing.is_of(kind) for crossing in moving):
+    kind = moving[0].kind if len(moving) == 1 else kind
+    parts = [crossing.as_kind(kind) for crossing in moving]
+    if None in parts:
         return OTHER
-    return Crossing(tuple(level for crossing in moving for level in crossing.levels), kind)
+    levels = (level for part in parts for level in part)
+    return Crossing(tuple(levels if len(moving) == len(scalars) else (Level(*x[:2]) for x in levels)), kind)
 
 
 def _either(condition: Scalar, first: Scalar, second: Scalar) -> Scalar:
@@ -178,13 +211,11 @@ def _either(condition: Scalar, first: Scalar, second: Scalar) -> Scalar:
         return OTHER
     if _is_held(condition):
         return _joined("all" if getattr(first, "kind", "") == "all" else "any", (first, second))
-    if type(first) is float:
-        return (
-            _joined("any", (condition, second)) if first else _joined("all", (condition.opposite(), second))
-        )
-    if type(second) is float:
-        return _joined("any", (condition.opposite(), first)) if second else _joined("all", (condition, first))
-    return OTHER
+    if type(first) is not float:
+        condition, first, second = condition.opposite(), second, first
+    if type(first) is not float:
+        return OTHER
+    return apply(_symbolic, *(("or", condition) if first else ("and", condition.opposite())), second)
 
 
 class _Requirements(Record):
@@ -196,15 +227,15 @@ class _Requirements(Record):
         self.shown &= _is_held(where) and (_is_held(value) or _is_of_prices(value))
 
 
-def levels_of(
+def monitoring_of(
     product: Product,
     terms: Mapping[str, Value],
     variables: Variables,
     blocks: Sequence[Block],
     assets: int,
     running: bool = True,
-) -> list[Level] | None:
-    """Return the levels that these blocks watch, or None unless the extremes are enough for them.
+) -> Monitoring | None:
+    """Return what these blocks watch, or None unless the extremes are enough for them.
 
     `variables` are those at the start of the period. Without `running`, the blocks may only latch flags.
     """
@@ -223,20 +254,27 @@ def levels_of(
     variables = variables | {name: broadcast(variables[name], shapes[name]) for name in written}
     before = flattened({name: variables[name] for name in sorted(written)})
     own = {slot: Extreme(0, (), slot) for slot in before}
-    results, levels = flattened(after(filled(variables, own))), []
+    results, levels, latches = flattened(after(filled(variables, own))), list[Level](), list[Latch]()
+    only_latches = True
     for slot, scalar in before.items():
         if (result := results.get(slot)) == own[slot]:
             continue
         if running and isinstance(result, Extreme) and result.own == slot:
-            levels += [Level(line.asset, result.side * line.side, math.nan) for line in result.lines]
+            levels += [Level(line.asset, result.side * line.side) for line in result.lines]
+            only_latches = False
             continue
         if not is_flag(scalar):
             return None
         off, on = (flattened(after(filled(variables, own | {slot: x}))).get(slot) for x in (0.0, 1.0))
         # A flag that can only be switched off is the opposite of one that can only be switched on.
         start, switch = (0.0, off) if on == 1.0 else (1.0, _symbolic("not", on) if off == 0.0 else OTHER)
-        if isinstance(switch, Crossing) and switch.is_of("any"):
-            levels += switch.levels * (scalar != 1 - start)
-        elif not (_is_held(switch) and is_flag(switch)):
+        if isinstance(switch, Crossing) and (crossed := switch.as_kind("any")):
+            if scalar != 1 - start:
+                levels += crossed
+                latches.append(Latch(slot, 1 - start, crossed))
+        elif _is_held(switch) and is_flag(switch):
+            only_latches &= switch == 0.0
+        else:
             return None
-    return levels if requirements.shown else None
+    only_latches &= not any(math.isnan(level.price) for level in levels)
+    return Monitoring(tuple(levels), tuple(latches) if only_latches else None) if requirements.shown else None

@@ -10,17 +10,17 @@ import bisect
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from jddist.errors import InputError
 from jddist.language import limits
-from jddist.language.arithmetic import Algebra, Scalar, Value
-from jddist.language.interpreter import SAME_MOMENT, Actions, Interpreter, Variables
-from jddist.language.monitoring import Level, levels_of
+from jddist.language.arithmetic import Value
+from jddist.language.interpreter import SAME_MOMENT, Interpreter, Variables
+from jddist.language.monitoring import Monitoring, monitoring_of
 from jddist.language.product import Block, Product
-from jddist.language.unknowns import Record, Unknown, filled, flattened, sources_of, unknown
+from jddist.language.unknowns import Record, Unknown, broadcast, filled, flattened, sources_of, unknown
 
-Prices = tuple[Scalar, ...]
 _ONLY_FLAGS = (
     'a block on an every = "continuous" schedule may only set flags when prices cross fixed levels, as in '
     "`if any(spot < barrier): touched = True`; move the rest to a block with dates"
@@ -39,50 +39,47 @@ class Watch(NamedTuple):
 
     blocks: tuple[Block, ...]
     times: tuple[float, ...] | None
-    levels: tuple[Level, ...]
-
-    @property
-    def sides(self) -> tuple[int, ...]:
-        """-1 if the lowest prices matter, and 1 if the highest do."""
-        return tuple(side for side in (-1, 1) if any(level.side in (0, side) for level in self.levels))
+    monitoring: Monitoring
 
 
 @dataclass
-class Step:
-    """One date, with the period that leads to it.
+class Stage:
+    """The monitoring of a period, or the blocks of a date.
 
     Attributes
     ----------
-    watch : Watch or None
-        What is monitored in that period. It takes effect first.
-    runs : tuple of (Block, int)
-        The blocks of the date, each with its count of earlier dates.
     before, after : dict
         The variables, with an `Unknown` for each number that differs between paths.
     ends : bool
         Whether every path ends here.
-    carried : tuple of str
-        The slots of `after` that are unknown, and that a later date reads.
+    state : tuple of str
+        The slots of `before` that are unknown, and that this stage or a later one reads.
     assets : tuple of int
-        The assets whose prices, or extremes, matter.
+        The assets whose prices matter here.
     """
+
+    before: Variables
+    after: Variables
+    record: Record = field(default_factory=Record)
+    ends: bool = False
+    state: tuple[str, ...] = ()
+    assets: tuple[int, ...] = ()
+
+
+class Step(NamedTuple):
+    """One date, with the period that leads to it. `runs` are its blocks, each with its count of dates so far."""
 
     time: float
     watch: Watch | None
     runs: tuple[tuple[Block, int], ...]
-    before: Variables
-    after: Variables
-    record: Record
-    ends: bool
-    carried: tuple[str, ...] = ()
-    assets: tuple[int, ...] = ()
+    period: Stage
+    date: Stage
 
 
 class _NeedsDates(Exception):
     """A block that was taken to be monitored must run on dates of its own."""
 
 
-@dataclass
 class Timeline:
     """The steps of a contract. Building one checks the script against its terms, and raises `InputError`.
 
@@ -93,52 +90,35 @@ class Timeline:
     today : dict, optional
         The variables after today. With them the steps are those to come; else they are all, and today is
         one of them if any is past.
+
+    Attributes
+    ----------
+    first : dict
+        The variables before the first step.
+    steps : list of Step
     """
 
-    product: Product
-    terms: Mapping[str, Value]
-    assets: int
-    today: Variables | None = None
-    steps: list[Step] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self._times = _aligned({block: self.terms[block.schedule] for block in self.product.blocks})
-        self._spot = tuple(Unknown(frozenset([asset]), positive=True) for asset in range(self.assets))
+    def __init__(
+        self, product: Product, terms: Mapping[str, Value], assets: int, today: Variables | None = None
+    ) -> None:
+        self.product, self.terms, self.assets, self._is_whole = product, terms, assets, today is None
+        self._times = _aligned({block: terms[block.schedule] for block in product.blocks})
+        self._spot = tuple(Unknown(frozenset([asset]), positive=True) for asset in range(assets))
         self._seen: dict[Any, Any] = {}
         self._operations = 0
-        self.first = self._set_up() if self.today is None else self.today
-        monitored = [b for b in self.product.blocks if not (b.acts or b.counter or b.timed)]
-        for block in self.product.blocks:
+        self.first = self._set_up() if today is None else today
+        monitored = [block for block in product.blocks if not (block.acts or block.counter or block.timed)]
+        for block in product.blocks:
             if isinstance(self._times[block], Window) and block not in monitored:
-                raise self.product.fault(block.line, _ONLY_FLAGS)
+                raise product.fault(block.line, _ONLY_FLAGS)
         while True:
             try:
                 self.steps = list(self._steps(monitored))
                 break
             except _NeedsDates as refusal:
                 monitored.remove(refusal.args[0])
+        self._seen.clear()
         self._find_state()
-
-    def run(
-        self,
-        step: Step,
-        variables: Variables,
-        algebra: Algebra,
-        actions: Actions,
-        extremes: Sequence[Prices],
-        spot: Prices | None,
-    ) -> tuple[Interpreter, bool]:
-        """Run a step's watch on each of `extremes`, and then its blocks on `spot`, if there is one.
-
-        Return the interpreter, which has the variables, and whether every path has ended.
-        """
-        interpreter = Interpreter(self.product, self.terms, variables, algebra, actions)
-        for prices in extremes:
-            for block in step.watch.blocks if step.watch else ():
-                interpreter.run(block, 0, step.time, prices)
-        if spot is None:
-            return interpreter, False
-        return interpreter, any(interpreter.run(block, count, step.time, spot) for block, count in step.runs)
 
     def _set_up(self) -> Variables:
         interpreter = Interpreter(self.product, self.terms, {}, unknown, Record())
@@ -160,7 +140,7 @@ class Timeline:
                 f"give {block.schedule} fewer (a block that only sets flags at levels does not count)",
             )
         dates: dict[float, list[tuple[Block, int]]] = {
-            time: [] for time in sorted(firm) if self.today is None or time > 0
+            time: [] for time in sorted(firm) if self._is_whole or time > 0
         }
         for block, times in schedules:
             for count, time in enumerate(times[:1] if isinstance(times, Window) else times):
@@ -169,17 +149,24 @@ class Timeline:
         return dates
 
     def _steps(self, monitored: Sequence[Block]) -> Iterator[Step]:
-        start, variables, certain = -math.inf if self.today is None else 0.0, self.first, True
+        start, variables, certain = -math.inf if self._is_whole else 0.0, self.first, True
         for time, runs in self._dates(monitored).items():
-            watch = self._watch(monitored, start, time, variables)
-            if watch and watch.times and tuple(b for b, _ in runs[: len(watch.blocks)]) == watch.blocks:
-                # They are the first to run on this date, so it is just one more to monitor.
-                watch, runs = watch._replace(times=(*watch.times, time)), runs[len(watch.blocks) :]
-            step = self._step(Step(time, watch, tuple(runs), variables, {}, Record(certain), False))
-            yield step
-            if step.ends:
+            period = Stage(variables, variables)
+            if watch := self._watch(monitored, start, time, variables):
+                if watch.times and tuple(block for block, _ in runs[: len(watch.blocks)]) == watch.blocks:
+                    # They are the first to run on this date, so it is just one more to monitor.
+                    watch, runs = watch._replace(times=(*watch.times, time)), runs[len(watch.blocks) :]
+                # A period may be monitored in stretches, so what one leaves unknown is so for the next.
+                twice = [(block, 0) for block in watch.blocks] * 2
+                period = self._stage(twice, time, variables, certain)
+                if (widened := _widened(variables, period.after)) != variables:
+                    period = self._stage(twice, time, widened, certain)
+                variables = _restarted(period.after)
+            date = self._stage(runs, time, variables, certain)
+            yield Step(time, watch, tuple(runs), period, date)
+            if date.ends:
                 return
-            start, variables, certain = time, _restarted(step.after), certain and step.record.certain
+            start, variables, certain = time, _restarted(date.after), certain and date.record.certain
 
     def _watch(self, monitored: Sequence[Block], start: float, end: float, known: Variables) -> Watch | None:
         """Return what is monitored strictly between two dates."""
@@ -192,56 +179,59 @@ class Timeline:
                 due[block] = inner
         if not due:
             return None
-        blocks, continuous = tuple(due), None in due.values()
-        levels = self._levels(blocks, known, continuous) if len(set(due.values())) == 1 else None
-        if levels is not None:
-            return Watch(blocks, due[blocks[0]], tuple(levels))
-        unfit = [block for block in blocks if self._levels((block,), known, due[block] is None) is None]
+        blocks = tuple(due)
+        if len(set(due.values())) == 1 and (found := self._monitoring(blocks, known, due[blocks[0]])):
+            return Watch(blocks, due[blocks[0]], found)
+        unfit = [block for block in blocks if not self._monitoring((block,), known, due[block])]
         if dated := [block for block in unfit or blocks if due[block]]:
             raise _NeedsDates(min(dated, key=lambda block: len(self._times[block])))
         raise self.product.fault((unfit or blocks)[-1].line, _ONLY_FLAGS)
 
-    def _levels(self, blocks: tuple[Block, ...], known: Variables, continuous: bool) -> list[Level] | None:
-        key = blocks, continuous, _signature(known)
+    def _monitoring(self, blocks: tuple[Block, ...], known: Variables, times: Any) -> Monitoring | None:
+        key = blocks, times is None, _signature(known)
         if key not in self._seen:
-            self._seen[key] = levels_of(self.product, self.terms, known, blocks, self.assets, not continuous)
+            self._seen[key] = monitoring_of(self.product, self.terms, known, blocks, self.assets, bool(times))
         return self._seen[key]
 
-    def _step(self, step: Step) -> Step:
-        """Fill in what a step does. Most dates repeat an earlier one."""
-        runs = tuple(
-            (block, block.counter and count, block.timed and step.time) for block, count in step.runs
-        )
-        key = step.watch and step.watch.blocks, runs, _signature(step.before)
+    def _stage(
+        self, runs: Sequence[tuple[Block, int]], time: float, known: Variables, certain: bool
+    ) -> Stage:
+        """Run some blocks on placeholders. Most dates repeat an earlier one."""
+        key = tuple((b, b.counter and count, b.timed and time) for b, count in runs), _signature(known)
         if key not in self._seen:
-            interpreter, ends = self.run(
-                step, step.before, unknown, step.record, [self._spot] * 2, self._spot
-            )
-            self._seen[key] = interpreter.variables, step.record, ends
+            interpreter = Interpreter(self.product, self.terms, known, unknown, record := Record(certain))
+            ends = any(interpreter.run(block, count, time, self._spot) for block, count in runs)
+            self._seen[key] = interpreter.variables, record, ends
             self._operations += interpreter.operations
             if self._operations > limits.MAX_OPERATIONS:
                 raise self.product.fault(
-                    step.runs[-1][0].line if step.runs else self.product.lines[0],
+                    runs[-1][0].line,
                     f"the script is past the limit of {limits.MAX_OPERATIONS:,} operations over all its "
                     "dates; work out what never changes before the first block",
                 )
-        step.after, step.record, step.ends = self._seen[key]
-        return step
+        return Stage(known, *self._seen[key])
 
     def _find_state(self) -> None:
-        """Go back from the last date, and find what each must hand on."""
-        wanted: set[str | int] = set()
-        for step in reversed(self.steps):
-            numbers = flattened(step.after)
-            step.carried = tuple(slot for slot in numbers if slot in wanted)
-            wanted = step.record.sources | sources_of(*(numbers[slot] for slot in step.carried))
-            step.assets = tuple(sorted(source for source in wanted if isinstance(source, int)))
-            if len(step.carried) > limits.MAX_STATE:
+        """Go back from the last date, and find what each stage must be handed."""
+        later: tuple[str, ...] = ()
+        for stage in (stage for step in reversed(self.steps) for stage in (step.date, step.period)):
+            numbers = flattened(stage.after)
+            handed_on = (numbers.get(slot, numbers.get(slot.partition("[")[0])) for slot in later)
+            wanted = stage.record.sources | sources_of(*handed_on)
+            stage.state = later = tuple(sorted(source for source in wanted if isinstance(source, str)))
+            stage.assets = tuple(sorted(source for source in wanted if isinstance(source, int)))
+            if len(later) > limits.MAX_STATE:
                 raise InputError(
-                    f"the script carries {len(step.carried):,} numbers from one date to the next, which is "
-                    f"past the limit of {limits.MAX_STATE}; keep a sum or an extreme in place of a list, "
-                    f"such as {step.carried[-1].partition('[')[0]}"
+                    f"the script carries {len(later):,} numbers from one date to the next, which is past the "
+                    f"limit of {limits.MAX_STATE}; keep a sum or an extreme in place of a list, such as "
+                    f"{later[-1].partition('[')[0]}"
                 )
+
+
+@lru_cache(maxsize=2048)
+def whole_life(product: Product, terms: tuple[tuple[str, Value], ...], assets: int) -> Timeline:
+    """Return the timeline of all the dates. Each copy of a scenario asks for it again, and so does its past."""
+    return Timeline(product, dict(terms), assets)
 
 
 def _aligned(schedules: Mapping[Block, Value]) -> dict[Block, Any]:
@@ -260,10 +250,18 @@ def _aligned(schedules: Mapping[Block, Value]) -> dict[Block, Any]:
 
 
 def _restarted(variables: Variables) -> Variables:
-    """Return the variables as the next date finds them: each unknown number is its own source."""
+    """Return the variables as the next stage finds them: each unknown number is its own source."""
     numbers = flattened(variables).items()
     fresh = {s: Unknown(frozenset([s]), x.flag, x.positive) for s, x in numbers if type(x) is Unknown}
-    return filled(variables, fresh)
+    return filled(variables, fresh) if fresh else variables
+
+
+def _widened(before: Variables, after: Variables) -> Variables:
+    """Return variables that stand for both of these."""
+    before = {name: broadcast(value, after.get(name)) for name, value in before.items()}
+    first, second = flattened(before), flattened(after)
+    changed = {s: unknown("where", 1.0, x, second[s]) for s, x in first.items() if second.get(s, x) != x}
+    return _restarted(filled(before, changed))
 
 
 def _signature(variables: Variables) -> tuple[Any, ...]:

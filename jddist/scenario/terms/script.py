@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PrivateAttr
@@ -13,7 +12,7 @@ from jddist.errors import InputError
 from jddist.language import reader
 from jddist.language.interpreter import SAME_MOMENT
 from jddist.language.product import Product
-from jddist.language.timeline import Timeline, Window
+from jddist.language.timeline import Timeline, Window, whole_life
 from jddist.parsing.fields import Number, field
 from jddist.parsing.labels import Labelled, order
 from jddist.parsing.table import Fault, Faults, folded_keys, under
@@ -175,8 +174,18 @@ class Script(Terms):
         if ordered:
             script = self._with(terms=TermValues(self.terms | ordered))
             script._stated = dating.Stated(self._stated.given, {"terms": script.terms}, self._stated.notices)
-        _assets_read(self._product, tuple(script._numbers().items()), assets)
+        script._timeline(assets)
         return script
+
+    def _timeline(self, assets: int) -> Timeline:
+        """Return all the dates with what each does. Raise `InputError` unless the script can run on them."""
+        product, numbers = self._product, self._numbers()
+        if all(numbers[block.schedule] == () for block in product.blocks):
+            name = product.blocks[-1].schedule
+            raise Faults(
+                [(f"terms.{name}", "the schedule is empty, so nothing ever happens; give it a date")]
+            )
+        return whole_life(product, tuple(numbers.items()), assets)
 
     def _last_date(self) -> tuple[str, dt.date] | None:
         moments = ((f"terms.{name}", last) for name, x in self.terms.items() for last in spread(x, 1)[-1:])
@@ -210,7 +219,8 @@ class Script(Terms):
 
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
         product, numbers = self._product, self._numbers()
-        if 0 < (read := _assets_read(product, tuple(numbers.items()), assets)) < assets:
+        stages = (stage for step in self._timeline(assets).steps for stage in (step.period, step.date))
+        if assets > 1 and 0 < (read := len({asset for stage in stages for asset in stage.assets})) < assets:
             yield f"{product.name} reads only {read} of the {assets} assets; name its own in underlyings"
         for name in sorted(product.schedules):
             if isinstance(last := (spread(self.terms.get(name, ()), 1) or (None,))[-1], float):
@@ -219,13 +229,3 @@ class Script(Terms):
             items, dates = len(spread(numbers[name], 1)), len(spread(numbers[counted], 1))
             if items > dates > 0:
                 yield f"{name} has {items} items and {counted} has {dates} dates, so the last may go unread"
-
-
-@lru_cache(maxsize=4096)
-def _assets_read(product: Product, terms: tuple[tuple[str, Any], ...], assets: int) -> int:
-    """Count the assets that matter. Raise `InputError` unless the script can run on these terms."""
-    numbers = dict(terms)
-    if all(numbers[block.schedule] == () for block in product.blocks):
-        name = product.blocks[-1].schedule
-        raise Faults([(f"terms.{name}", "the schedule is empty, so nothing ever happens; give it a date")])
-    return len({asset for step in Timeline(product, numbers, assets).steps for asset in step.assets})

@@ -67,7 +67,7 @@ class Stage:
 
 
 class Step(NamedTuple):
-    """One date, with the period that leads to it. `runs` are its blocks, each with its count of dates so far."""
+    """One date, with the period that leads to it. `runs` are its blocks, each with its own count."""
 
     time: float
     watch: Watch | None
@@ -230,7 +230,7 @@ class Timeline:
 
 @lru_cache(maxsize=2048)
 def whole_life(product: Product, terms: tuple[tuple[str, Value], ...], assets: int) -> Timeline:
-    """Return the timeline of all the dates. Each copy of a scenario asks for it again, and so does its past."""
+    """Return the timeline of all the dates. Each copy of a scenario asks for it again."""
     return Timeline(product, dict(terms), assets)
 
 

@@ -19,9 +19,9 @@ if TYPE_CHECKING:
         price,
     )
     from jddist.api.calibrating import Calibration, calibrate
+    from jddist.api.replaying import load
     from jddist.api.reporting import report
     from jddist.errors import InputError, RunError
-    from jddist.reading import load
     from jddist.results import plots as plot
     from jddist.scenario import (
         AndersenBroadie,
@@ -92,8 +92,10 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("importlib.metadata").version("jddist")
     if name == "plot":
         return importlib.import_module("jddist.results.plots")
+    if name == "load":
+        return importlib.import_module("jddist.api.replaying").load
     if name in __all__:
-        for home in ("errors", "scenario", "reading", "api", "api.reporting", "api.calibrating"):
+        for home in ("errors", "scenario", "api", "api.reporting", "api.calibrating"):
             if hasattr(module := importlib.import_module(f"jddist.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'jddist' has no attribute {name!r}")

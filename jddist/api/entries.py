@@ -13,6 +13,7 @@ from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 from jddist.api import preparing, stored
+from jddist.api.replaying import standing_of
 from jddist.methods import rows as method_rows
 from jddist.methods.problem import Problem
 from jddist.runtime import slabs
@@ -122,6 +123,8 @@ def _priced(pool: Pool, scenario: Scenario, greeks: bool) -> dict[str, Any]:
     """Run a scenario's methods, and store its entry."""
     problem, read = Problem(scenario), scenario._notices()
     rows = [method_rows.row(pool, problem, method, greeks) for method in scenario.run.method]
+    today, told = standing_of(scenario)
+    rows, read = [row | today for row in rows], [*told, *read]
     rows = [row | {"notices": list(dict.fromkeys([*read, *(row.get("notices") or ())]))} for row in rows]
     entry = _labels(scenario) | {"rows": rows, "functions": preparing.behaviour(scenario)}
     pool.folder.write(stored.ENTRY, entry)

@@ -12,12 +12,13 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
+from jddist.api.replaying import replayed
 from jddist.errors import InputError
 from jddist.runtime.process import one_blas_thread
 from jddist.scenario import Equation, Scenario, check_book, override
 
 Location = str | os.PathLike[str]
-SET_NO_FIGURE = {"quantity", "quote", "quote_tolerance", "kept"}
+SET_NO_FIGURE = {"quantity", "quote", "quote_tolerance", "quote_basis", "kept"}
 """A scenario's fields that may change between two runs on one store."""
 _PACKAGES = ("jddist", "numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray")
 
@@ -30,7 +31,7 @@ def book(scenarios: Scenario | Iterable[Scenario], **run: Any) -> list[Scenario]
         raise InputError("Give a Scenario or a list of them. jddist.load(path) reads them from a file.")
     check_book(listed)
     changes = {f"run.{field}": value for field, value in run.items() if value is not None}
-    return override(listed, changes) if changes else listed
+    return replayed(override(listed, changes) if changes else listed)
 
 
 @functools.cache

@@ -82,6 +82,10 @@ def price(
     market: Annotated[
         str | None, _flag("--market", "FILE", "One [model] of named assets, for all trades.")
     ] = None,
+    fixings: Annotated[
+        list[str] | None,
+        _flag("--fixings", "FILE", "Past closes, on which past dates are replayed; repeatable."),
+    ] = None,
     keep: Annotated[
         list[str] | None,
         _flag("--keep", "COLUMN", "Copy a book's column to the outputs, as text; repeatable."),
@@ -123,8 +127,8 @@ def price(
 
     Each FILE is .toml, .json, .csv or .xlsx. Flags override the files.
     """
+    from jddist.api.replaying import load
     from jddist.cli import pricing
-    from jddist.reading import load
     from jddist.results.files import saver
     from jddist.runtime.clusters import Tls
 
@@ -134,9 +138,22 @@ def price(
     )
     values = pricing.overrides(settings or [], method=method, seed=seed, rtol=rtol, atol=atol)
     columns = pricing.columns(column or [])
-    scenarios = load(files, values, market=market, keep=keep, columns=columns, products=products)
+    scenarios = load(
+        files, values, market=market, keep=keep, columns=columns, products=products, fixings=fixings
+    )
     read = [
-        path for path in (*files, *(products or ()), market, store, scheduler_file, cluster, *tls) if path
+        path
+        for path in (
+            *files,
+            *(products or ()),
+            *(fixings or ()),
+            market,
+            store,
+            scheduler_file,
+            cluster,
+            *tls,
+        )
+        if path
     ]
     titles = {title for scenario in scenarios for title in scenario.kept}
     save = None if output is None else saver(output, read, overwrite, titles)
@@ -147,7 +164,9 @@ def price(
         check_run(scenarios, store)
         pricing.describe(scenarios, as_json)
     else:
-        origin = pricing.origin(files, market, keep or [], columns, values, greeks, products or [])
+        origin = pricing.origin(
+            files, market, keep or [], columns, values, greeks, products or [], fixings or []
+        )
         job = pricing.Job(scenarios, greeks, store, not drop, origin)
         raise SystemExit(job.run(where, save, as_json))
 

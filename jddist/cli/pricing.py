@@ -50,6 +50,7 @@ def origin(
     values: Mapping[str, Any],
     greeks: bool,
     products: Sequence[str] = (),
+    fixings: Sequence[str] = (),
 ) -> dict[str, Any]:
     """What the report says of the input: the files' names, and the command that gives these figures.
 
@@ -58,6 +59,7 @@ def origin(
     names = [Path(file).name for file in files]
     words = ["jddist", "price", *names, *(["--market", Path(market).name] if market else [])]
     words += [word for file in products for word in ("--products", Path(file).name)]
+    words += [word for file in fixings for word in ("--fixings", Path(file).name)]
     words += [word for title in keep for word in ("--keep", title)]
     words += [word for title, key in columns.items() for word in ("--column", f"{title}={key}")]
     for key, value in values.items():

@@ -9,7 +9,8 @@ from jddist.results import tables
 from jddist.results.files import json_lines
 from jddist.results.layout import Table
 from jddist.results.listing import Listing, Row
-from jddist.results.text import counted, exact, printable
+from jddist.results.standing import standings
+from jddist.results.text import counted, printable
 from jddist.results.totals import totals
 
 _MOST_NAMED = 10  # Quotes or notices on stderr. The results hold them all.
@@ -36,7 +37,14 @@ def print_result(listing: Listing, as_json: bool) -> int:
 
 
 def _tables(listing: Listing) -> Iterator[Table | None]:
-    for make in (tables.bounds, tables.redemptions, tables.marks, tables.greeks, tables.cross_gammas):
+    for make in (
+        tables.bounds,
+        standings,
+        tables.redemptions,
+        tables.marks,
+        tables.greeks,
+        tables.cross_gammas,
+    ):
         yield make(listing)
     if listing.booked and (sums := totals(listing)):
         yield tables.book(sums)
@@ -45,15 +53,9 @@ def _tables(listing: Listing) -> Iterator[Table | None]:
 
 def _tell_notices(listing: Listing) -> None:
     """Repeat the rows' notices for someone who does not see the table, except those told while reading."""
-    fresh: dict[str, dict[str, None]] = {}
-    for row in listing.rows:
-        for notice in row["notices"]:
-            if notice in fresh or not told(notice):
-                fresh.setdefault(notice, {})[row["scenario"]] = None
-        if len(fresh) > _MOST_NAMED:
-            break
-    for notice, (first, *others) in list(fresh.items())[:_MOST_NAMED]:
-        tell(f"{printable(first)}{' and others' * bool(others)}: {notice}")
+    fresh = [group for group in tables.notices_of(listing).values() if not told(group.notice)]
+    for group in fresh[:_MOST_NAMED]:
+        tell(printable(str(group)))
     if len(fresh) > _MOST_NAMED:
         tell("The results hold more notices.")
 
@@ -91,6 +93,6 @@ def _disagreements(rows: Sequence[Row], listing: Listing) -> Iterator[str]:
     yield f"{len(first):,} of {quotes} {'does' if len(first) == 1 else 'do'} not agree:"
     for row in first[:_MOST_NAMED]:
         name = printable(listing.called(row.trade))
-        yield f"  {name}: {exact(row['quote'])} is {row['verdict']}; the price is {tables.interval(row)}"
+        yield f"  {name}: {tables.quoted(row)} is {row['verdict']}; the price is {tables.interval(row)}"
     if len(first) > _MOST_NAMED:
         yield f"  and {len(first) - _MOST_NAMED:,} more"

@@ -89,6 +89,8 @@ class Table(BaseModel):
     """The fields that are left out of a written table while they have their defaults."""
     _settled: ClassVar[tuple[str, ...]] = ()
     """The fields whose defaults only stand in until the checks settle or refuse them."""
+    _claims: ClassVar[tuple[str, ...]] = ()
+    """The fields that say something only if they are given, even where that is their default."""
     _keywords: ClassVar[tuple[str, ...]] = ()
     """Arguments that are no fields, as `_arranged` moves them elsewhere."""
     _per_asset: ClassVar[tuple[str, ...]] = ()
@@ -215,7 +217,8 @@ class Table(BaseModel):
 
     def _given(self) -> dict[str, Any]:
         """Return the arguments that a changed copy starts from."""
-        return self._written()
+        values = self._written()
+        return {k: v for k, v in values.items() if k not in self._claims or k in self.model_fields_set}
 
     def _written(self) -> dict[str, Any]:
         """Return the fields, as arguments that build this table again."""
@@ -296,6 +299,8 @@ def jsonable(value: Any) -> Any:
         return [jsonable(item) for item in value]
     if isinstance(value, Mapping):
         return {key: jsonable(item) for key, item in value.items()}
+    if hasattr(value, "_written"):
+        return value._written()
     if isinstance(value, dt.date):
         return value.isoformat()
     named = value if hasattr(value, "__qualname__") else type(value)

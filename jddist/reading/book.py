@@ -40,6 +40,7 @@ from jddist.scenario.keys import (
     resolved,
     to_key,
 )
+from jddist.scenario.terms import dating
 from jddist.scenario.terms.payoff import STOCK
 from jddist.scenario.terms.script_source import SOURCES
 
@@ -47,7 +48,7 @@ logger = logging.getLogger("jddist")
 
 _KINDS = {
     Kind.TEXT: "name names underlyings asset law clock payoff style kind call "
-    "method terms regression day_count every calendar roll holidays product text file",
+    "method terms regression day_count every calendar roll holidays quote_basis product text file",
     Kind.AMOUNT: "spot strike weights level barrier initial notional amount quantity quote",
     Kind.COUNT: "periods substeps seed paths points training_paths training_points outer_paths inner_paths",
     Kind.TIME: "maturity expiry time times date dates valuation_date exercise_times exercise_dates "
@@ -114,11 +115,13 @@ def read_book(
 
 
 def _note_unread(label: str, header: list[str], inputs: Mapping[Key, str], rename: Renaming) -> None:
-    """Say so if the only column that looks like the quantity or the quote is merely kept."""
+    """Say so if the only column that looks like the quantity, the quote or the start is merely kept."""
     for title in header:
         name = rename(units.parted(title)[0])
-        for key in ("quantity", "quote"):
-            if (key,) not in inputs and means(name, key):
+        for key in ("quantity", "quote", "start_date"):
+            if not {(key,), (EITHER, key)} & inputs.keys() and (
+                means(name, key) or folded(name) == key == "start_date"
+            ):
                 logger.warning(
                     "%s: column %s is only copied to the outputs. If it is the %s, pass --column %s",
                     *(label, shown(title), key, shown(f"{title}={key}")),
@@ -145,6 +148,9 @@ def _to_column(title: str, kept: bool) -> Column | None:
         if kept:
             return None
         raise _unknown(title, error) from None
+    # Release 0.2.0 had no such inputs, and kept these columns as text.
+    if kept and key[-1] in (*dating.KEYS, "quote_basis"):
+        return None
     # A desk's Theta or Level is seldom Heston's or a barrier's.
     if kept and (key in (("option",), ("script", "product")) or (len(key) > 2 and folded(title) == key[-1])):
         return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ from jddist.parsing.table import Fault, Faults, folded_keys
 from jddist.parsing.words import shown
 from jddist.reading.book import read_book
 from jddist.reading.catalogue import Catalogue
+from jddist.reading.closing import Closing
 from jddist.reading.documents import reader_for, without_others
 from jddist.reading.draft import Draft
 from jddist.reading.levels import level_notice
@@ -24,10 +24,12 @@ from jddist.reading.rows import content_of, to_titles, unfound
 from jddist.reading.sources import PastLimit, Readable, Room, Source, to_sources
 from jddist.reading.sweep import Sweep
 from jddist.scenario.arranging import CONTRACTS, NO_MARKET
+from jddist.scenario.assets import position
 from jddist.scenario.book import MOST_FAULTS, duplicates, refuse
-from jddist.scenario.keys import SCRIPT_TERMS, Key, dotted, is_foreign, resolved, script_key
+from jddist.scenario.keys import SCRIPT_TERMS, Key, dotted, is_foreign, is_named_spot, resolved, script_key
 from jddist.scenario.limits import MAX_SCENARIOS, TOO_MANY
 from jddist.scenario.market.model import Model
+from jddist.scenario.notices import announce
 from jddist.scenario.scenario import Scenario
 from jddist.scenario.times import DayCounter
 from jddist.scenario.values import to_name
@@ -35,7 +37,6 @@ from jddist.scenario.values import to_name
 logger = logging.getLogger("jddist")
 
 _Entry = tuple[str, Draft, Sweep | None]
-_MOST_NOTICES = 20
 # How those faults begin that an unread column may cause.
 _LACKS = ("missing", "no exercise dates", "no observations")
 
@@ -48,6 +49,7 @@ def load(
     keep: str | Iterable[str] | None = None,
     columns: Mapping[str, str] | None = None,
     products: Any = None,
+    fixings: Readable | Iterable[Readable] | None = None,
 ) -> list[Scenario]:
     """Read the scenarios of TOML, JSON, CSV and .xlsx files, with their sweeps expanded.
 
@@ -67,6 +69,8 @@ def load(
         ``"comment"`` is passed over.
     products : path, text or function, or a list of them, optional
         Scripts of your own, for a ``product`` to name.
+    fixings : path, open file or pandas.DataFrame, or a list of them, optional
+        Past closes by date and asset, on which the trades' past dates are replayed.
 
     Returns
     -------
@@ -80,9 +84,10 @@ def load(
     """
     given, catalogue = Overrides({} if overrides is None else overrides), Catalogue(products)
     sources, titles, room = to_sources(paths), to_titles(keep), Room()
-    shared = None if market is None else read_market(market, room)
+    closing = Closing(fixings)
+    shared = None if market is None else read_market(market, room, closing)
     rename = Renaming(columns, catalogue.has_term)
-    entries = list(_entries(sources, room, given, shared, titles, rename, catalogue))
+    entries = list(_entries(sources, room, given, shared, titles, rename, catalogue, closing))
     changes, scripts = (
         given.changes,
         [sweep for _, _, sweep in entries if sweep and sweep.contract == "script"],
@@ -94,7 +99,7 @@ def load(
         faults += _unused(entries, changes, titles)
     if any(draft.place or sweep for _, draft, sweep in entries):
         faults += rename.unused()
-    refuse(faults)
+    refuse(faults or list(_unknown_spots(changes, scenarios, shared)))
     _announce(scenarios, shared)
     _announce_levels(entries, changes)
     return scenarios
@@ -108,6 +113,7 @@ def _entries(
     keep: Mapping[str, str],
     rename: Renaming,
     catalogue: Catalogue,
+    closing: Closing,
 ) -> Iterator[_Entry]:
     """Parse the files and count their scenarios, so that the limits are met before any is built."""
     count = 0
@@ -124,7 +130,7 @@ def _entries(
                 try:
                     name = source.stem + f"-{number}" * (len(drafts) > 1)
                     sweep = Sweep(
-                        draft.document, name, overrides, market, catalogue, Path(source.label).parent
+                        draft.document, name, overrides, market, catalogue, Path(source.label).parent, closing
                     )
                 except InputError as error:
                     draft.faults += _listed(error)
@@ -190,6 +196,21 @@ def _unused(entries: list[_Entry], overrides: Mapping[Key, Any], keep: Mapping[s
             yield f"cannot set {dotted(key)}: the input has no {key[0]}; leave it out"
 
 
+def _unknown_spots(changes: Mapping[Key, Any], book: list[Scenario], market: Market | None) -> Iterator[str]:
+    """Yield a fault for each spot that is set by a name that no asset has."""
+    for key in filter(is_named_spot, changes):
+        models = [market.model] if market else [scenario.model for scenario in book]
+        names = list(dict.fromkeys(name for model in models for name in getattr(model, "names", None) or ()))
+        try:
+            if not names:
+                raise ValueError(
+                    "the assets have no names; give names in [model], or a position as in spot.0"
+                )
+            position(str(key[2]), names)
+        except ValueError as error:
+            yield f"cannot set spot.{key[2]}: {error}"
+
+
 def _listed(error: InputError) -> list[Fault]:
     return error.faults if isinstance(error, Faults) else [("", str(error))]
 
@@ -207,8 +228,8 @@ def _faults(draft: Draft, sweep: Sweep | None) -> list[Fault]:
 def _overruled(scenario: Scenario, market: Market) -> Iterator[str]:
     """Yield a notice where a trade's own day count or valuation date takes the place of the market's."""
     settings = (
-        {"day_count": DayCounter.day_count} if "valuation_date" in market.calendar else {}
-    ) | market.calendar
+        {"day_count": DayCounter.day_count} if "valuation_date" in market.date_settings else {}
+    ) | market.date_settings
     for key in ("day_count", "valuation_date"):
         if key in settings and (own := getattr(scenario._terms, key)) != settings[key]:
             yield (
@@ -229,17 +250,11 @@ def _announce_levels(entries: list[_Entry], overrides: Mapping[Key, Any]) -> Non
 
 
 def _announce(scenarios: list[Scenario], market: Market | None) -> None:
-    """Log each notice once, with the scenarios that it concerns."""
-    concerned = defaultdict(list)
+    """Log each kind of notice once, with the scenarios that it concerns."""
+    found = []
     for scenario in scenarios:
-        for notice in (*scenario._notices(), *(_overruled(scenario, market) if market else ())):
-            concerned[notice].append(scenario.name)
+        own = [*scenario._notices(), *(_overruled(scenario, market) if market else ())]
         if market and market.model.assets > 1 and scenario.underlyings is None:
-            concerned[f"no underlyings are given, so all {market.model.assets} assets are taken"].append(
-                scenario.name
-            )
-    for notice, names in list(concerned.items())[:_MOST_NOTICES]:
-        more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-        logger.warning("%s%s: %s", ", ".join(names[:5]), more, notice)
-    if len(concerned) > _MOST_NOTICES:
-        logger.warning("%d more such notices are not shown", len(concerned) - _MOST_NOTICES)
+            own.append(f"no underlyings are given, so all {market.model.assets} assets are taken")
+        found += [(scenario.name, notice) for notice in own]
+    announce(found)

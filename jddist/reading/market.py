@@ -4,34 +4,49 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from jddist.errors import InputError
+from jddist.parsing.dates import to_date
 from jddist.parsing.numerals import inline
 from jddist.parsing.table import Fault, Faults, Table, folded_keys, under
+from jddist.reading.closing import Closing, closes_on, has_spot
 from jddist.reading.documents import reader_for, without_others
 from jddist.reading.rows import content_of
 from jddist.reading.sources import Room, Source
 from jddist.scenario.arranging import DATE_SETTINGS, contract_of, opened, with_date_settings
 from jddist.scenario.book import refusal
 from jddist.scenario.changing import displaced
+from jddist.scenario.fixings import Fixings
 from jddist.scenario.market.model import Model
-from jddist.scenario.times import Calendar
+from jddist.scenario.times import DayCounter
 from jddist.scenario.values import to_names
 
-_SHAPE = "a market is a TOML or JSON file with one [model], and perhaps a valuation_date and [holidays]"
+_SHAPE = (
+    "a market is a TOML or JSON file with one [model], and perhaps a valuation_date, fixings and [holidays]"
+)
 _BETWEEN_NAMES = r"[\s|;,/+&]+"
 
 
 @dataclass
 class Market:
-    """A checked model, and its valuation date and day count as far as they are given."""
+    """A checked model, and its valuation date and day count as far as they are given.
+
+    If it is `spotless`, a trade's spots are the closes of its valuation date, and the model's only stand in.
+    """
 
     model: Model
-    calendar: dict[str, Any]
+    date_settings: dict[str, Any]
+    spotless: bool = False
     _parts: dict[tuple[str, ...], Model] = field(default_factory=dict, repr=False)
+
+    @property
+    def calendar(self) -> dict[str, Any]:
+        return self.date_settings
 
     def under(self, document: Mapping[str, Any]) -> dict[str, Any]:
         """Return a trade's tables with its part of the market filled in, beneath the values of its own."""
@@ -48,9 +63,9 @@ class Market:
         if document.get("underlyings") is not None:
             document["underlyings"] = part.names
         contract = contract_of(document)
-        if self.calendar and isinstance(document.get(contract), Mapping):
+        if self.date_settings and isinstance(document.get(contract), Mapping):
             terms = {key: value for key, value in opened(document[contract]).items() if value is not None}
-            document[contract] = self.calendar | terms
+            document[contract] = self.date_settings | terms
         return document
 
     def _part(self, underlyings: Any) -> Model:
@@ -104,17 +119,45 @@ def _amends(sources: Any, known: tuple[Any, ...]) -> bool:
     )
 
 
-def read_market(given: Any, room: Room | None = None) -> Market:
-    """Read and check a market: a file, a dict in its shape, or a `Model`."""
+def read_market(given: Any, room: Room | None = None, closing: Closing | None = None) -> Market:
+    """Read and check a market: a file, a dict in its shape, or a `Model`. `closing` gets its fixings."""
     if isinstance(given, Model):
         return Market(given, {})
     source = None if isinstance(given, Mapping) else Source(given)
     try:
-        return checked_market(given if source is None else _document(source, room or Room()))
+        tables, closing = (
+            folded_keys(given if source is None else _document(source, room or Room())),
+            closing or Closing(),
+        )
+        if (named := tables.pop("fixings", None)) is not None:
+            try:
+                closing.share(named, Path(source.label).parent if source else Path())
+            except InputError as error:
+                raise Faults(under("fixings", error)) from None
+        if not isinstance(tables.get("model"), Mapping) or has_spot(tables["model"]) or not closing.fixings():
+            return checked_market(tables)
+        market = checked_market(_with_some_spots(tables, closing.fixings()))
+        return Market(market.model, market.date_settings, spotless=True)
     except InputError as error:
         faults = error.faults if isinstance(error, Faults) else [("", str(error))]
     label = source.label if source else "market"
     raise refusal([": ".join(filter(None, (label, key, text))) for key, text in faults])
+
+
+def _with_some_spots(tables: dict[str, Any], fixings: Fixings) -> dict[str, Any]:
+    """Give a market the closes of its valuation date, or else the latest, so that it can be checked."""
+    model, today = folded_keys(tables["model"]), None
+    try:
+        names = to_names(model.get("names") or fixings.sole_name())
+    except ValueError:
+        raise Faults(
+            [("model.spot", "missing; give it, or give names, by which the closes are found")]
+        ) from None
+    with suppress(ValueError):  # reported when the market is checked
+        today = to_date(tables.get("valuation_date") or model.get("valuation_date"))
+    latest = (series.close[-1] if series and series.close else 1.0 for series in map(fixings.find, names))
+    spots = [close or other for close, other in zip(closes_on(today, names, fixings), latest, strict=True)]
+    return tables | {"model": model | {"spot": spots}}
 
 
 def _document(source: Source, room: Room) -> Any:
@@ -128,22 +171,23 @@ def checked_market(document: Any) -> Market:
     """Check the tables of a market. Raise `Faults` for what is wrong."""
     tables = folded_keys(document)
     tables.pop("name", None)
+    tables.pop("fixings", None)
     faults: list[Fault] = [
         (key, f"{_SHAPE}; move this to the trades") for key in tables if key not in ("model", *DATE_SETTINGS)
     ]
     if tables.get("model") is None:
         raise Faults([*faults, ("model", f"missing; {_SHAPE}")])
     tables = with_date_settings({key: tables.get(key) for key in ("model", *DATE_SETTINGS)} | {"option": {}})
-    calendar = tables["option"]
+    date_settings = tables["option"]
     try:
         model = Model._of(tables["model"])
-        if "valuation_date" in calendar:
+        if "valuation_date" in date_settings:
             dated = model._check_dates(
-                Calendar(calendar["valuation_date"], calendar.get("day_count", "ACT/365F"))
+                DayCounter(date_settings["valuation_date"], date_settings.get("day_count", "ACT/365F"))
             )
             faults += [(f"model.{key}", text) for key, text in dated]
     except ValueError as error:
         faults += under("model", error)
     if faults:
         raise Faults(faults)
-    return Market(model, calendar)
+    return Market(model, date_settings)

@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +17,21 @@ from jddist.parsing.fields import SharedList
 from jddist.parsing.table import REPEATED, Fault, Faults, folded_keys, jsonable, under
 from jddist.parsing.words import plain, shown
 from jddist.reading.catalogue import Catalogue
+from jddist.reading.closing import Closing, has_spot, with_closes
 from jddist.reading.market import Market
 from jddist.reading.overrides import Overrides
 from jddist.scenario.arranging import contract_of, stated_assets, with_assets, with_date_settings
 from jddist.scenario.changing import changed, for_contract, put
+from jddist.scenario.fixings import Fixings
 from jddist.scenario.keys import TABLES, Key, dotted, is_foreign, resolved, to_changes
 from jddist.scenario.limits import MAX_NAME
 from jddist.scenario.scenario import Scenario
+from jddist.scenario.spots import named_spots, with_spots
 from jddist.scenario.terms.option import STOCK_FIELDS
 from jddist.scenario.terms.payoff import is_stock
 
 _PAYOFF = ("option", "payoff")
+_SPOT = ("model", "spot")
 _ASSETS = ("model", "assets")
 _UNDERLYINGS = ("underlyings",)
 _LONGEST_LABEL = 40
@@ -51,6 +56,8 @@ class Sweep:
         Where a script's product is found.
     folder : Path
         That of the document's file.
+    closing : Closing, optional
+        Where the fixings are found.
 
     Attributes
     ----------
@@ -69,6 +76,7 @@ class Sweep:
         market: Market | None,
         catalogue: Catalogue | None = None,
         folder: Path = Path(),
+        closing: Closing | None = None,
     ) -> None:
         self.document = folded_keys(document)
         self.contract, self.market = contract_of(self.document), market
@@ -93,6 +101,8 @@ class Sweep:
         elif any(key[0] == "note" for key in overrides):
             self.contract = "note"
         self.overrides = overrides
+        if (fixings := (closing or Closing()).fixings(self.document.get("fixings"), folder)) is not None:
+            self.document["fixings"] = fixings
         self.faults: list[Fault] = []
         self.axes: dict[Key, list[Any]] = {}
         if self.document.get("name") in (None, ""):
@@ -130,10 +140,25 @@ class Sweep:
             chosen = changes.get(_UNDERLYINGS, document.get("underlyings"))
             document = self.market.under(document | {"underlyings": chosen})
             changes = {key: value for key, value in changes.items() if key != _UNDERLYINGS}
-        document = changed(document, changes) if changes else document
+        spots = named_spots(changes)
+        early = {key: x for key, x in changes.items() if key[:2] != _SPOT or key == _SPOT}
+        document = changed(document, early) if early else document
+        if self._takes_closes:
+            document = with_closes(document, document["fixings"], [str(key[2]) for key in spots])
+        if late := {key: value for key, value in changes.items() if key not in spots and key not in early}:
+            document = changed(document, late)
+        if spots:
+            document = with_spots(document, spots, lenient=spots.keys().isdisjoint(self.axes))
         if (script := document.get("script")) is not None:
             document = document | {"script": self._catalogue.located(script, self._folder)}
         return Scenario._build(document)
+
+    @cached_property
+    def _takes_closes(self) -> bool:
+        """Whether nothing gives the spots, so that they are the closes of the valuation date."""
+        given = has_spot(self.document.get("model")) or (self.market and not self.market.spotless)
+        is_set = _SPOT in self.overrides or _SPOT in self.axes
+        return isinstance(self.document.get("fixings"), Fixings) and not (given or is_set)
 
     def _assets(self) -> int | None:
         """Return the number of assets to hold on to, where a change could lose the list that gives it."""
@@ -158,7 +183,9 @@ class Sweep:
         names = [dotted(key) for key in self.axes]
         # With other underlyings, the same values make another model.
         tables = [
-            table for table in TABLES if table != "model" or not (self.market or _UNDERLYINGS in self.axes)
+            table
+            for table in TABLES
+            if table != "model" or not (self.market or _UNDERLYINGS in self.axes or self._takes_closes)
         ]
         owned = {table: [n for n, (key, _) in enumerate(axes) if key[0] == table] for table in tables}
         built: dict[tuple[Any, ...], Any] = {}

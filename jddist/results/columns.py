@@ -57,7 +57,7 @@ def cells(listing: Listing, row: Row, schedules: bool = True) -> dict[str, Any]:
         flat |= {f"{key}_{ending}": matrix[i][j] for ending, i, j in _pairs(listing, len(matrix))}
     for key in PER_OBSERVATION:
         flat |= {f"{key}_{k}": x for k, x in enumerate(flat.pop(key) or (), 1)}
-    flat |= {key: _one_cell(row[key]) for key in SCHEDULES} if schedules else {}
+    flat |= {key: _one_cell(row[key]) for key in (*SCHEDULES, "history")} if schedules else {}
     flat["notices"] = " | ".join(row["notices"])
     flat["asset_names"] = " | ".join(row.trade.names or ())
     return flat | listing.kept_cells(row.trade)

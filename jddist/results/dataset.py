@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jddist.results.keys import ANCILLARY, FIGURES, LABELS, OCCASIONAL, PER_ASSET, PER_OBSERVATION, PER_PAIR
+from jddist.results.keys import (
+    ANCILLARY,
+    FIGURES,
+    LABELS,
+    OCCASIONAL,
+    PER_ASSET,
+    PER_OBSERVATION,
+    PER_PAIR,
+    WORDS,
+)
 from jddist.results.listing import Listing
 from jddist.results.schedule_arrays import to_variables
 from jddist.results.schedules import SCHEDULES
@@ -29,7 +38,7 @@ def labelled(listing: Listing) -> xr.Dataset:
 
     Figures are (scenario, method), and lists have further dimensions; NaN stands for a figure that is not
     given. ``position`` is a method's place in its scenario's own list, and -1 where the scenario did not
-    ask for it. ``input`` and ``sizes_used`` hold JSON text.
+    ask for it. ``input``, ``history`` and ``sizes_used`` hold JSON text.
     """
     rows, trades = listing.rows, listing.trades
     shape = len(trades), len(listing.methods)
@@ -48,6 +57,10 @@ def labelled(listing: Listing) -> xr.Dataset:
         "verdict": grid([row["verdict"] or "" for row in rows], "", object),
         "decided": grid([bool(row["decided"]) for row in rows], False, bool),
         "notices": grid(["\n".join(row["notices"]) for row in rows], "", object),
+        "history": grid(
+            ["" if row["history"] is None else json.dumps(row["history"]) for row in rows], "", object
+        ),
+        **{key: grid([row[key] or "" for row in rows], "", object) for key in WORDS},
     }
     coords: dict[str, Any] = {"scenario": _text([t.name for t in trades]), "method": _text(listing.methods)}
     data: dict[str, Any] = {}

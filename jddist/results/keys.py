@@ -30,13 +30,29 @@ OCCASIONAL = {
     "cash_flows": "present value of the cash of each payment date to come, per unit",
     "end_probability": "risk-neutral chance that the contract ends on each date",
     "marks": "risk-neutral chance of reaching each mark of a script, on each date",
+    "status": "live or ended",
+    "ended_on": "the date on which the trade ended",
+    "history": "what has happened, in order: dates, events and cash, as JSON text",
+    "paid_today": "cash that falls due today, per unit; it is not in the price",
+    "accrued": "the share of a note's coupon for the running period that is earned; it is in the price",
+    "next_date": "the contract's next date",
+    "distance_to_barrier": "relative move of the worst asset that would reach the barrier",
+    "distance_to_call": "relative move of the worst asset that would reach the next call level",
     "quantity": "the position, negative when short",
     "value": "quantity times price",
     "quote": "the price to check, per unit",
+    "quote_basis": "clean where the quote leaves accrued out, and dirty where it does not",
     "verdict": "whether the quote agrees with the interval, or is too high or too low",
     "decided": "false where the quote agrees only because the interval is too wide to judge it",
     "notices": "what to know about this row, a sentence a line",
 }
+
+TODAY = (
+    *("status", "ended_on", "history", "paid_today", "accrued"),
+    *("next_date", "distance_to_barrier", "distance_to_call"),
+)
+"""Where a trade stands. One with no dates, barrier or coupons has nothing to say but that it is live."""
+WORDS = ("status", "ended_on", "next_date", "quote_basis")
 
 # A group is in a result only if some row has one of its figures, so plain inputs give plain outputs.
 GROUPS = (
@@ -46,8 +62,10 @@ GROUPS = (
     ("call_probability", "loss_probability"),
     ("expected_life",),
     *((key,) for key in SCHEDULES),
+    TODAY,
     ("quantity", "value"),
     ("quote", "verdict", "decided"),
+    ("quote_basis",),
     ("notices",),
 )
 # These are there even when empty, so that a script can rely on them. A store of release 0.1.0 has neither.

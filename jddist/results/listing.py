@@ -12,9 +12,13 @@ from jddist.results.schedules import SCHEDULES
 from jddist.results.trade import AGREES, Trade
 
 _EVERY_KEY = (*FIGURES, *GREEKS, *OCCASIONAL)
+_BY_DATE = (*SCHEDULES, "history")
 VERY_WIDE = "very wide"
 _VERY_WIDE_SHARE = 0.25  # Of the price. Past this, the midpoint may be wrong in its first digit.
 _ONE_SIDED = "There is no upper bound, so the quote was checked only for being too low."
+_NO_ACCRUAL = (
+    "The quote is clean, and cannot be checked, as the accrued coupon is not known; give start_date."
+)
 
 
 class Row(dict[str, Any]):
@@ -30,11 +34,12 @@ class Row(dict[str, Any]):
         super().__init__(scenario=trade.name, method=figures["method"])
         self.trade, self.sizes = trade, figures.get("sizes") or {}
         self.update(
-            (key, figures.get(key) if key in SCHEDULES else _finite(figures.get(key))) for key in _EVERY_KEY
+            (key, figures.get(key) if key in _BY_DATE else _finite(figures.get(key))) for key in _EVERY_KEY
         )
         self.tolerance, self.scale, self.allowance = _finite(figures.get("tolerance")), 0.0, 0.0
         self["converged"] = self["converged"] in (None, True)
         self["quantity"], self["quote"] = trade.quantity, trade.quote
+        self["quote_basis"] = None if trade.quote is None else trade.given.get("quote_basis", "dirty")
         if self["price"] is not None:
             judged = self | {"tolerance": self.tolerance}
             self.scale, self.allowance = trade.scale(judged), trade.allowance(judged)
@@ -47,6 +52,9 @@ class Row(dict[str, Any]):
             notices.append(
                 f"The interval is {VERY_WIDE}. Rely on its ends, and not on the price between them."
             )
+        if self["quote_basis"] == "clean" and self["accrued"] is None and self["history"] is not None:
+            self["decided"] = self["verdict"] = None
+            notices.append(_NO_ACCRUAL)
         if self["verdict"] == AGREES and self["ci_high"] is None:
             notices.append(_ONE_SIDED)
         self["notices"] = list(dict.fromkeys(notices))
@@ -74,8 +82,13 @@ class Row(dict[str, Any]):
     @property
     def miss(self) -> float:
         """How far the quote lies above the interval, or below it if negative."""
-        above = 0.0 if self["ci_high"] is None else max(self["quote"] - self["ci_high"], 0.0)
-        return above or min(self["quote"] - self["ci_low"], 0.0)
+        above = 0.0 if self["ci_high"] is None else max(self.dirty_quote - self["ci_high"], 0.0)
+        return above or min(self.dirty_quote - self["ci_low"], 0.0)
+
+    @property
+    def dirty_quote(self) -> float:
+        """The quote as it is set against the price, which holds the accrued coupon."""
+        return self.trade.dirty_quote(self)
 
 
 def _finite(value: Any) -> Any:
@@ -125,6 +138,10 @@ class Listing:
     def _has(self, group: Sequence[str]) -> bool:
         if "quantity" in group:
             return any("quantity" in trade.given for trade in self.trades)
+        if "quote_basis" in group:
+            return any("quote_basis" in trade.given for trade in self.trades)
+        if "history" in group:
+            return any(row["history"] is not None for row in self.rows)
         if group[0] in STANDING and any(group[0] in row for entry in self.entries for row in entry["rows"]):
             return True
         if group[0] in SCHEDULES:

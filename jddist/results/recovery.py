@@ -7,7 +7,16 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from jddist.errors import InputError
-from jddist.results.keys import FIGURES, GREEKS, LABELS, OCCASIONAL, PER_ASSET, PER_OBSERVATION, PER_PAIR
+from jddist.results.keys import (
+    FIGURES,
+    GREEKS,
+    LABELS,
+    OCCASIONAL,
+    PER_ASSET,
+    PER_OBSERVATION,
+    PER_PAIR,
+    WORDS,
+)
 from jddist.results.listing import Listing
 from jddist.results.schedules import SCHEDULES
 from jddist.results.trade import Trade
@@ -106,6 +115,8 @@ def _row(trade: Trade, cells: dict[str, Any], axes: dict[str, dict[Any, int]]) -
             row[key] = None if None in own else [[row[key][k][m] for m in own] for k in own]
     if "notices" in row:
         row["notices"] = row["notices"].splitlines()
+    row |= {key: row.get(key) or None for key in WORDS}
+    row["history"] = json.loads(row["history"]) if row.get("history") else None
     row["tolerance"] = row.get("tolerance_used")
     row["sizes"] = json.loads(row.get("sizes_used", "{}"))
     return row

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from jddist.results import columns, tables
+from jddist.results.keys import WORDS
 from jddist.results.recovery import is_result, recovered
 from jddist.results.schedules import SCHEDULES
 from jddist.results.totals import totals
@@ -73,7 +74,7 @@ class Dataset(_SelectsMethod, xr.Dataset):
         table = pd.DataFrame(
             [columns.cells(listing, row) for row in listing.rows], columns=columns.titles(listing)
         )
-        text = ["verdict", "decided", *SCHEDULES, *listing.swept]
+        text = ["verdict", "decided", "history", *WORDS, *SCHEDULES, *listing.swept]
         return table.astype({key: float for key in table if key not in text and table[key].isna().all()})
 
     def to_dataframe(self, dim_order: Any = None) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from jddist.results.text import (
     printable,
 )
 from jddist.results.totals import BY_ASSET, HOW, WHOLE, Total
+from jddist.scenario.notices import Group, grouped, keyed
 
 RISK_NEUTRAL = "Chances and the expected life are risk-neutral: they price the contract, and are no forecast."
 MEAN_COUNT = "A mark's mean count is the sum of its chances by date: its chance, if no path meets it twice."
@@ -58,7 +59,7 @@ def written(row: Row) -> dict[str, str]:
     return cells | {
         "cpu_seconds": MISSING if row["cpu_seconds"] is None else f"{row['cpu_seconds']:.1f}",
         "quantity": exact(row["quantity"]),
-        "quote": exact(row["quote"]),
+        "quote": exact(row["quote"]) + " clean" * (row["quote_basis"] == "clean"),
         "verdict": (row["verdict"] or "") + f" ({UNDECIDED})" * row.undecided,
     }
 
@@ -66,6 +67,20 @@ def written(row: Row) -> dict[str, str]:
 def _sole_method(listing: Listing) -> list[list[int]]:
     """The method's column can be spared where it would say the same in every row."""
     return [[1]] if len(listing.methods) == 1 else []
+
+
+def _notices(listing: Listing) -> list[tuple[str, str]]:
+    return [(row["scenario"], notice) for row in listing.rows for notice in row["notices"]]
+
+
+def notices_of(listing: Listing) -> dict[tuple[str, int], Group]:
+    """The rows' notices by kind, gravest first."""
+    return grouped(_notices(listing))
+
+
+def counted_notice(group: Group) -> str:
+    """A kind of notice, with the number of trades that have it."""
+    return f"{len(group.names):,} trades: " * (len(group.names) > 1) + printable(group.text)
 
 
 def bounds(listing: Listing) -> Table:
@@ -76,10 +91,14 @@ def bounds(listing: Listing) -> Table:
     titles |= {"cpu_seconds": "CPU s", "step_error": "step error"}
     titles |= {key: key for key in ("quantity", "quote", "verdict", "notices")}
     keys = list(filter(listing.shows, titles))
-    numbers: dict[str, int] = {}
+    groups_of_notices = notices_of(listing)
+    numbers = {key: number for number, key in enumerate(groups_of_notices, 1)}
+    numbered = {(name, notice): numbers[key] for name, notice, key in keyed(_notices(listing))}
     body = []
     for row in listing.rows:
-        marks = [f"[{numbers.setdefault(notice, len(numbers) + 1)}]" for notice in row["notices"]]
+        marks = [
+            f"[{number}]" for number in sorted(numbered[row["scenario"], text] for text in row["notices"])
+        ]
         cells = written(row) | {"notices": f"{VERY_WIDE} " * row.very_wide + "".join(marks)}
         scenario, method = labels(row)
         kept = map(printable, listing.kept_cells(row.trade).values())
@@ -88,7 +107,7 @@ def bounds(listing: Listing) -> Table:
     notes = [] if converged else ["* valid, but wider than the tolerance"]
     if any(row.undecided for row in listing.rows):
         notes.append(f"{UNDECIDED}: the interval is too wide to judge the quote")
-    notes += [f"[{number}] {printable(notice)}" for notice, number in numbers.items()]
+    notes += [f"[{numbers[key]}] {counted_notice(group)}" for key, group in groups_of_notices.items()]
     header = [*LABELS, *map(printable, listing.kept.values())]
     place = {key: len(header) + k for k, key in enumerate(keys)}
     groups = ["cpu_seconds"], ["lower_se", "upper_se"], ["lower", "upper"], ["step_error"]
@@ -103,6 +122,13 @@ def interval(row: Row) -> str:
     """A row's interval in words."""
     cells = written(row)
     return f"{cells['ci_low']} " + ("or more" if row["ci_high"] is None else f"to {cells['ci_high']}")
+
+
+def quoted(row: Row) -> str:
+    """A row's quote in words, with the accrued coupon that a clean one leaves out."""
+    if row["quote_basis"] != "clean" or not row["accrued"]:
+        return exact(row["quote"])
+    return f"{exact(row['quote'])} clean, or {row.dirty_quote:.6g} with the accrued coupon,"
 
 
 def _estimate(value: float | None, error: float | None) -> list[str]:

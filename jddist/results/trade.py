@@ -29,6 +29,10 @@ class Trade(Stored):
         if self.valuation_date:
             yield f"It is valued on {self.valuation_date}; days become years by {self.terms['day_count']}."
 
+    def levels(self) -> dict[str, float]:
+        """The levels that matter from today, by name, as shares of the initial prices."""
+        return self._kind._levels(self)
+
     @property
     def seed(self) -> int:
         return self.given.get("run", {}).get("seed", 0)
@@ -84,14 +88,19 @@ class Trade(Stored):
         own = self.given.get("quote_tolerance")
         return self.aim(figures) if own is None else own
 
+    def dirty_quote(self, figures: Mapping[str, Any]) -> float:
+        """The quote with the accrued coupon in it, as the price has."""
+        clean = self.given.get("quote_basis") == "clean"
+        return self.given["quote"] + (clean and (figures.get("accrued") or 0.0))
+
     def verdict(self, figures: Mapping[str, Any]) -> str | None:
         """Judge the quote against a row's interval. Without an upper bound it cannot be too high."""
         if self.quote is None:
             return None
-        allowance = self.allowance(figures)
-        if self.quote < figures["ci_low"] - allowance:
+        allowance, quote = self.allowance(figures), self.dirty_quote(figures)
+        if quote < figures["ci_low"] - allowance:
             return TOO_LOW
-        if figures.get("ci_high") is not None and self.quote > figures["ci_high"] + allowance:
+        if figures.get("ci_high") is not None and quote > figures["ci_high"] + allowance:
             return TOO_HIGH
         return AGREES
 
@@ -106,5 +115,6 @@ class Trade(Stored):
             return False
         low, high, scale = figures["ci_low"], figures["ci_high"], self.scale(figures)
         finest = max(_DEFAULT_RTOL * scale, _DEFAULT_ATOL * self._kind._size(self))
-        doubt = min(high - low, max(high - self.quote, self.quote - low))
+        quote = self.dirty_quote(figures)
+        doubt = min(high - low, max(high - quote, quote - low))
         return doubt <= max(self.allowance(figures), finest) * _ROUNDING

@@ -15,7 +15,7 @@ from typing import Any
 
 from jddist.errors import InputError, RunError
 from jddist.reading.sheets.sheet import LONGEST_CELL
-from jddist.results import columns
+from jddist.results import columns, standing
 from jddist.results.listing import Listing
 from jddist.results.schedules import SCHEDULES, Schedule
 from jddist.results.totals import HOW, Total, totals
@@ -35,6 +35,7 @@ _ANSWER = (
     "ci_low",
     "ci_high",
     "notices",
+    "status",
     "quantity",
     "value",
     "method",
@@ -56,7 +57,9 @@ def require() -> None:
 
 def write(listing: Listing, path: Path) -> None:
     """Write the trades with their verdicts first, and then the total."""
-    titles = [title for title in columns.titles(listing) if title not in SCHEDULES.keys() & listing.keys]
+    titles = [
+        title for title in columns.titles(listing) if title not in {*SCHEDULES, "history"} & {*listing.keys}
+    ]
     first = ["scenario", *listing.kept.values(), *(key for key in _ANSWER if key in titles)]
     titles = list(dict.fromkeys([*first, *titles]))
     if len(titles) > _MOST_COLUMNS:
@@ -70,6 +73,7 @@ def write(listing: Listing, path: Path) -> None:
     book.add_table("Trades", titles, list(rows), colours)
     for schedule in (SCHEDULES[key] for key in listing.keys if key in SCHEDULES):
         _add_schedule(book, listing, schedule)
+    _add_history(book, listing)
     if sums := totals(listing):
         sheet = book.add_sheet("Total", [18] * 8)
         for cells, bold in _total_rows(sums):
@@ -100,6 +104,19 @@ def _add_schedule(book: Book, listing: Listing, schedule: Schedule) -> None:
             lines.append([*labels, *[name] * named, *map(dated.get, schedule.variables)])
     for k, start in enumerate(range(0, len(lines), _MOST_ROWS)):
         book.add_table(schedule.sheet + f" {k + 1}" * bool(k), header, lines[start : start + _MOST_ROWS])
+
+
+def _add_history(book: Book, listing: Listing) -> None:
+    """A line for each trade and event."""
+    lines = []
+    for row in standing.rows_of(listing):
+        for event in row["history"]:
+            dates = {key: event[key] and dt.date.fromisoformat(event[key]) for key in ("date", "paid_on")}
+            cells = map((event | dates).get, standing.HISTORY_FIELDS)
+            lines.append([row["scenario"], *listing.kept_cells(row.trade).values(), *cells])
+    header = ["scenario", *listing.kept.values(), *standing.HISTORY_FIELDS]
+    for k, start in enumerate(range(0, len(lines), _MOST_ROWS)):
+        book.add_table("History" + f" {k + 1}" * bool(k), header, lines[start : start + _MOST_ROWS])
 
 
 def _total_rows(sums: Sequence[Total]) -> Iterator[tuple[list[Any], bool]]:

@@ -118,12 +118,26 @@ class BusinessCalendar:
 
     def is_open(self, date: dt.date) -> bool:
         """Tell whether a date is a business day."""
-        return date.weekday() not in self.weekend and date not in _year(self, date.year)[1]
+        return (
+            date.weekday() not in self.weekend
+            and date not in self.closed
+            and not any(date in _exchange_holidays(name, date.year) for name in self.exchanges)
+        )
 
     def between(self, after: dt.date, until: dt.date) -> list[dt.date]:
         """Return the business days after one date, up to and including another."""
         days = [day for year in range(after.year, until.year + 1) for day in _year(self, year)[0]]
         return days[bisect_right(days, after) : bisect_right(days, until)]
+
+    def ordinals(self, after: int, until: int) -> list[int]:
+        """Do as `between` does, faster, with days as `datetime.date.toordinal` counts them."""
+        if until <= after:
+            return []
+        closed = set(map(dt.date.toordinal, self.closed))
+        if self.exchanges:
+            closed.update(map(dt.date.toordinal, self.holidays(*map(dt.date.fromordinal, (after, until)))))
+        weekend = {(weekday + 1) % 7 for weekday in self.weekend}
+        return [day for day in range(after + 1, until + 1) if day % 7 not in weekend and day not in closed]
 
     def holidays(self, first: dt.date, last: dt.date) -> tuple[dt.date, ...]:
         """Return the closed days from one date to another, other than weekends."""

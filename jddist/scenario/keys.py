@@ -34,7 +34,7 @@ EITHER = "contract"
 SCRIPT_TERMS: Key = ("script", "terms")
 """The first steps of the key of a script's term."""
 
-TOP_FIELDS = ("name", "underlyings", "quantity", "quote", "quote_tolerance")
+TOP_FIELDS = ("name", "underlyings", "quantity", "quote", "quote_tolerance", "quote_basis")
 TABLES: dict[str, type[Table]] = {
     "model": Model,
     "option": Option,
@@ -64,6 +64,8 @@ LISTS = {
 
 # In a pattern, this stands for any position in a list.
 _ANY = "#"
+# Up to three digits are a position in the list; more are a name, as on Asian exchanges.
+_NAMED_SPOT = re.compile(r"(?i)(?:model\.)?spot\.(?!\s*\d{1,3}$)(.{1,1000})")
 _LONGEST_LISTS = {"jumps": MAX_JUMP_SOURCES, "discrete_dividends": MAX_DIVIDENDS}
 _CURVES: tuple[Key, ...] = (("rate",), ("dividend",), ("volatility",), ("quanto", "rate"))
 # An option keeps in its barrier's table what a note has as fields of its own.
@@ -225,6 +227,11 @@ def is_foreign(key: Key, contract: str) -> bool:
     return len(key) > 1 and key[0] in ("option", "note", "script") and key[0] != contract
 
 
+def is_named_spot(key: Key) -> bool:
+    """Tell whether a key is one asset's spot, by its name."""
+    return len(key) == 3 and key[:2] == ("model", "spot") and isinstance(key[2], str)
+
+
 def _own(text: str, terms: Collection[str]) -> Key:
     try:
         key = _term_key(text, terms) or to_key(text)
@@ -248,6 +255,8 @@ def to_changes(values: Mapping[str, Any], terms: Collection[str] | None = None) 
             key = (
                 ("kept",)
                 if text == "kept"
+                else ("model", "spot", named[1].strip())
+                if (named := _NAMED_SPOT.fullmatch(str(text).strip()))
                 else to_key(str(text))
                 if terms is None
                 else _own(str(text), terms)

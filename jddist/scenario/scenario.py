@@ -11,25 +11,30 @@ from pydantic import Field, PrivateAttr
 
 from jddist.parsing.fields import Number, field
 from jddist.parsing.table import Fault, Table, folded_keys, jsonable
-from jddist.parsing.words import folded, plain
+from jddist.parsing.words import folded, one_of, plain
 from jddist.scenario import scenario_rules
 from jddist.scenario.arranging import arranged
+from jddist.scenario.assets import position
 from jddist.scenario.changing import changed
+from jddist.scenario.fixings import to_fixings
 from jddist.scenario.kept import Kept, to_kept
-from jddist.scenario.keys import Key, dotted, resolved, to_changes
+from jddist.scenario.keys import TABLES, Key, dotted, resolved, to_changes
 from jddist.scenario.limits import MAX_PRICE
 from jddist.scenario.market.equation import Equation
 from jddist.scenario.market.model import Model
 from jddist.scenario.settings import AndersenBroadie, LongstaffSchwartz, OneStep, Run, TrueMartingale
-from jddist.scenario.terms.base import FAR_OFF, Terms
+from jddist.scenario.spots import named_spots, with_spots
+from jddist.scenario.terms.base import FAR_OFF, Terms, spread
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
+from jddist.scenario.terms.past import Past
 from jddist.scenario.terms.script import Script
 from jddist.scenario.values import price, to_name, to_names
 
 logger = logging.getLogger("jddist")
 
 _SIGNED = Number(-MAX_PRICE, MAX_PRICE)
+_NO_TERMS = {"name", "quantity", "quote", "kept", *TABLES} - {"model", "option", "note", "script"}
 
 
 def _to_model(value: Any) -> Model | Equation:
@@ -70,6 +75,10 @@ class Scenario(Table):
         Text that is no input, by title. It goes into every output.
     script : Script, optional
         The contract, in place of `option`.
+    quote_basis : {"dirty", "clean"}
+        Whether the quote holds the accrued coupon, as the price does, or leaves it out.
+    fixings : optional
+        The past closes that the contract needs, as `jddist.load` finds them and `to_dict` writes them.
     valuation_date, day_count : optional
         Today's date and how dates become years, unless the contract gives them.
     holidays : mapping of str to sequence of datetime.date, optional
@@ -78,7 +87,7 @@ class Scenario(Table):
 
     _place = "the top of the file"
     _leading = ("model", "option")
-    _unwritten = ("quantity", "kept")
+    _unwritten = ("quantity", "kept", "quote_basis")
     _keywords = ("valuation_date", "day_count", "holidays")
     _swept: tuple[tuple[str, Any], ...] = PrivateAttr(default=())
 
@@ -97,6 +106,8 @@ class Scenario(Table):
     quote_tolerance: Annotated[float | None, field(price(Number(0, MAX_PRICE), "an amount per unit"))] = None
     kept: Annotated[dict[str, str], field(to_kept)] = Kept()
     script: Annotated[Script | None, field(Script._of)] = None
+    quote_basis: Annotated[str, field(one_of("dirty", "clean"))] = "dirty"
+    fixings: Annotated[Any, field(to_fixings)] = None
 
     def __init__(self, /, *args: Any, **values: Any) -> None:
         super().__init__(*args, **values)
@@ -111,7 +122,14 @@ class Scenario(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the scenario in the shape of a file, in JSON's types. Functions appear as their names."""
-        return jsonable(self)
+        document = jsonable(self)
+        if self.fixings is not None or getattr(self._terms, "start_date", None):
+            # Written out, a default would say that nothing has happened, which the fixings may contradict.
+            terms = document[self._terms._key]
+            for table in (terms, terms["barrier"]) if isinstance(terms.get("barrier"), dict) else (terms,):
+                for key in [key for key in ("touched", "missed_coupons") if key in table and not table[key]]:
+                    del table[key]
+        return document
 
     @property
     def swept(self) -> dict[str, Any]:
@@ -129,7 +147,11 @@ class Scenario(Table):
         None puts a field back to its default.
         """
         changes = to_changes(values, self._term_names)
-        copy = self._build(changed(self, changes))
+        spots = named_spots(changes)
+        document = changed(self, {key: value for key, value in changes.items() if key not in spots})
+        if self.fixings and self.fixings.sheet and any(key[0] not in _NO_TERMS for key in changes):
+            document["fixings"] = self.fixings.sheet  # other terms may need other closes
+        copy = self._build(with_spots(document, spots, lenient=False) if spots else document)
         if self._swept:
             keys = [resolved(key, copy._terms._key) for key in changes]
             fresh = {dotted(key): copy._value(key) for key in keys}
@@ -148,6 +170,8 @@ class Scenario(Table):
 
     def _value(self, key: Key) -> Any:
         node: Any = self
+        if named_spots({key: None}):
+            return spread(self.model.spot, self.model.assets)[position(str(key[2]), self.model.names or ())]
         for step in key:
             if isinstance(node, Mapping):
                 node = next((value for name, value in node.items() if folded(name) == step), None)
@@ -184,6 +208,14 @@ class Scenario(Table):
         """A script's terms, in the form in which keys are compared; None for any other contract."""
         return self.script._product.by_form if self.script else None
 
+    def _resolved_terms(self) -> Any:
+        """Return the contract in the form that is ready to price, with today's prices fixed in it."""
+        model, terms = self.model, self._terms
+        names = getattr(model, "names", None)
+        return terms._resolved(
+            Past(spread(model.spot, model.assets), terms._day_counter, names, self.fixings)
+        )
+
     def _in_years(self) -> Self:
         """Return the same scenario in the plain form that the numerical code reads.
 
@@ -202,6 +234,7 @@ class Scenario(Table):
         model, terms = self.model, self._terms
         notices = [*model._notices(terms._day_counter), *terms._notices(model.spot, model.assets)]
         notices += [*terms._stated.notices, *terms._day_count_notices()]
+        notices += terms._past_notices(model.spot, model.assets, self.fixings is not None)
         if self.note and self.quote and not 1 / FAR_OFF < self.quote / self.note.notional < FAR_OFF:
             notices.append(
                 f"the quote of {plain(self.quote)} is read as the price of one note of "

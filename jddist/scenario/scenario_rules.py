@@ -86,7 +86,7 @@ def _check_dates(scenario: Scenario) -> Iterator[Fault]:
     if terms.valuation_date is None:
         for key in [key for key in terms._dated.values() if getattr(terms, key)][:1]:
             yield f"{terms._key}.valuation_date", f"missing, and {key} is given: {NO_VALUATION_DATE}"
-    for key, text in scenario.model._check_dates(terms._calendar):
+    for key, text in scenario.model._check_dates(terms._day_counter):
         yield f"model.{key}", text
 
 
@@ -96,6 +96,14 @@ def _settle_contract(scenario: Scenario) -> Iterator[Fault]:
         scenario.__dict__[terms._key] = terms._on_assets(model.assets, getattr(model, "names", None))
     except InputError as error:
         yield from under(terms._key, error)
+
+
+def _settle_fixings(scenario: Scenario) -> Iterator[Fault]:
+    """Keep the closes of the contract's own assets, before today. A trade with no date can use none."""
+    if (fixings := scenario.fixings) is not None:
+        today, names = scenario._terms.valuation_date, getattr(scenario.model, "names", None)
+        scenario.__dict__["fixings"] = today and fixings.part(names, today)
+    return iter(())
 
 
 def _check_growth(scenario: Scenario) -> Iterator[Fault]:
@@ -132,6 +140,7 @@ CHECKS = (
     _check_payoff,
     _check_dates,
     _settle_contract,
+    _settle_fixings,
     _check_growth,
     _check_methods,
 )

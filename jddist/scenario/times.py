@@ -18,6 +18,8 @@ from jddist.scenario.limits import MAX_YEARS, MIN_YEARS
 from jddist.scenario.schedule import Schedule, dates_or_rule
 
 DAYS_A_YEAR = {"ACT/365F": 365, "ACT/360": 360}
+DAILY = 252
+"""The count a year that ``watch = "daily"`` stands for."""
 # 0.3 and 0.1 + 0.2 are one moment.
 SAME_TIME = 1e-12
 NO_VALUATION_DATE = "calendar dates need a valuation_date; add today's, or give times in years"

@@ -87,7 +87,7 @@ def test_a_book_takes_plain_keys_rules_and_the_holidays_of_its_market(tmp_path):
         "[holidays]\nXNYS = [2026-09-30]\n"
     )
     (tmp_path / "book.csv").write_text(
-        "name,start_date,expiry,every,calendar,payment_lag,notional,payoff,strike,exercise_dates\n"
+        "name,start_date,expiry,every,calendar,payment_lag,initial,payoff,strike,exercise_dates\n"
         "note,31/03/2026,1Y,6M,XNYS,2,100,,,\n"
         'put,,,,,,,put,50,"{start=2026-03-31, end=2027-03-31, every=""6M"", calendar=""XNYS""}"\n'
     )

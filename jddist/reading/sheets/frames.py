@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from jddist.reading.sheets.sheet import IsTitle, Sheet, Typed
-from jddist.reading.sources import PastLimit
-from jddist.scenario.limits import MAX_SCENARIOS, TOO_MANY
+from jddist.reading.sheets.sheet import IsTitle, Sheet, Typed, too_long
+from jddist.scenario.limits import MAX_SCENARIOS
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def read_frame(frame: DataFrame, is_title: IsTitle) -> list[Sheet]:
+def read_frame(frame: DataFrame, is_title: IsTitle, most: int = MAX_SCENARIOS) -> list[Sheet]:
     """Return a DataFrame as one sheet. An index with a name is a column, and one of text gives the names."""
     import pandas as pd
 
-    if len(frame) > MAX_SCENARIOS:
-        raise PastLimit(TOO_MANY)
+    if len(frame) > most:
+        raise too_long(most)
     index = frame.index
     columns = [(name, index.get_level_values(n)) for n, name in enumerate(index.names) if name is not None]
     columns = [(name, values) for name, values in columns if name not in frame.columns]
@@ -39,7 +38,7 @@ def read_frame(frame: DataFrame, is_title: IsTitle) -> list[Sheet]:
         return Typed.of(value.item() if hasattr(value, "dtype") and value.ndim == 0 else value)
 
     cells = zip(*([cell(value) for value in values.array] for _, values in columns), strict=True)
-    return [Sheet.of([("of titles", titles), *zip(index, map(list, cells), strict=True)])]
+    return [Sheet.of([("of titles", titles), *zip(index, map(list, cells), strict=True)], most=most)]
 
 
 def _title(title: Any) -> str:

@@ -111,13 +111,20 @@ class Sheet:
     from_1904: bool = False
 
     @classmethod
-    def of(cls, rows: Iterable[Row], name: str = "", separator: str = "", from_1904: bool = False) -> Self:
-        """Take the rows from the header on."""
+    def of(
+        cls,
+        rows: Iterable[Row],
+        name: str = "",
+        separator: str = "",
+        from_1904: bool = False,
+        most: int = MAX_SCENARIOS,
+    ) -> Self:
+        """Take the rows from the header on, unless there are over `most` below it."""
         filled = (row for row in rows if any(row[1]))
         header = next(filled)
-        body = list(itertools.islice(_entries(filled, header[1]), MAX_SCENARIOS + _OTHER_ROWS + 1))
-        if len(body) > MAX_SCENARIOS + _OTHER_ROWS:
-            raise PastLimit(TOO_MANY)
+        body = list(itertools.islice(_entries(filled, header[1]), most + _OTHER_ROWS + 1))
+        if len(body) > most + _OTHER_ROWS:
+            raise too_long(most)
         return cls((header[0], list(map(as_error, header[1]))), body, name, separator, from_1904)
 
     def place(self, number: Hashable) -> str:
@@ -127,6 +134,13 @@ class Sheet:
 
 # A row of units and one of totals.
 _OTHER_ROWS = 2
+
+
+def too_long(most: int) -> PastLimit:
+    """Make the error for a sheet with more rows than this."""
+    return PastLimit(
+        TOO_MANY if most == MAX_SCENARIOS else f"it is past the limit of {most:,} rows; split it"
+    )
 
 
 def _entries(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:

@@ -26,6 +26,7 @@ from jddist.reading.sheets.sheet import (
     Unreadable,
 )
 from jddist.reading.sources import Room
+from jddist.scenario.limits import MAX_SCENARIOS
 
 ZIP_MARK = b"PK\x03\x04"
 _LAST_ROW = 1_048_576  # Excel's limit
@@ -36,7 +37,9 @@ _UNCALCULATED = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
 
-def read_workbook(data: bytes, is_title: IsTitle, room: Room) -> tuple[list[Sheet], list[str]]:
+def read_workbook(
+    data: bytes, is_title: IsTitle, room: Room, most: int = MAX_SCENARIOS
+) -> tuple[list[Sheet], list[str]]:
     """Return the visible sheets that have a header, and the names of those that hold a table without one."""
     try:
         plain = unpacked(data, room)
@@ -57,7 +60,7 @@ def read_workbook(data: bytes, is_title: IsTitle, room: Room) -> tuple[list[Shee
                     if header := find_header(first, is_title):
                         below = itertools.chain((row for row in first if row[0] >= header[0]), rows)
                         name = page.title if len(visible) > 1 else ""
-                        sheets.append(Sheet.of(below, name, from_1904=values.epoch.year == 1904))
+                        sheets.append(Sheet.of(below, name, from_1904=values.epoch.year == 1904, most=most))
                     elif any(sum(map(bool, row)) >= SURE_TITLES for _, row in first):
                         headless.append(page.title)
                 return sheets, headless

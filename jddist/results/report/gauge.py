@@ -16,12 +16,12 @@ def gauge(row: Row) -> Markup:
 
     Each row has its own scale. Without an upper bound, the bars run on to the right edge.
     """
-    if row["quote"] is None:
+    if row["verdict"] is None:
         return Markup()
     low, allowance = row["ci_low"], row.allowance
     high = low if row["ci_high"] is None else row["ci_high"]
     middle = (low + high) / 2
-    reach = max((high - middle + allowance) / _BAND_SHARE, abs(row["quote"] - middle)) or 1.0
+    reach = max((high - middle + allowance) / _BAND_SHARE, abs(row.dirty_quote - middle)) or 1.0
 
     def place(value: float) -> float:
         return _WIDTH / 2 + (value - middle) / reach * (_WIDTH / 2 - _DOT - 1)
@@ -31,7 +31,7 @@ def gauge(row: Row) -> Markup:
         length = (_WIDTH if row["ci_high"] is None else place(high + margin)) - left
         return f'<rect class="{kind}" x="{left - 0.5:.1f}" y="2" width="{length + 1:.1f}" height="10"/>'
 
-    x, y = place(row["quote"]), _HEIGHT // 2
+    x, y = place(row.dirty_quote), _HEIGHT // 2
     # The shape tells them apart on a printer without colour.
     diamond = f'<path class="off" d="M{x - 5:.1f} {y}l5 -5l5 5l-5 5z"/>'
     hollow = ' class="open"' * row.undecided

@@ -12,7 +12,7 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from jddist.results import tables
+from jddist.results import standing, tables
 from jddist.results.destination import head
 from jddist.results.listing import Listing, leading
 from jddist.results.plots.fitted import Fitted
@@ -28,6 +28,7 @@ _SIGNATURE = '<meta name="generator" content="jddist">'
 _MOST_TRADES = 1_000
 _MOST_ROWS_OF_GREEKS = 10_000
 _MOST_PAYMENTS = 2_000  # in tables, shared evenly among the trades
+_MOST_NOTICES = 20  # kinds, at the head of the page
 _MOST_INPUT_BYTES = 10_000_000
 
 
@@ -92,6 +93,9 @@ def _answer(listing: Listing) -> dict[str, Any]:
         "very_wide": count(lambda row: row.very_wide),
         "missed": count(lambda row: not row["converged"]),
         "warned": count(lambda row: row["notices"]),
+        "notices": list(map(tables.counted_notice, tables.notices_of(listing).values()))[:_MOST_NOTICES],
+        "ended": count(lambda row: row["status"] == "ended"),
+        "coming": standing.coming_dates(listing),
         "held": "quantity" in listing.keys,
         "total": sums[0] if sums else None,
         "amounts": tables.amounts(sums[0]) if sums else None,
@@ -128,6 +132,7 @@ def _trades(
         "anchors": {trade.name: f"trade-{k}" for k, trade in enumerate(part.trades, 1)},
         "disagreements": overview.disagreements(part),
         "prices": overview.prices(part),
+        "standings": standing.standings(part),
         "sections": [section(listing.part([place]), _MOST_PAYMENTS // len(places)) for place in places],
         "plots": pictures.of_prices(listing) if drawn else [],
         "policies": pictures.of_policies(part, load_policy) if drawn and load_policy else {},

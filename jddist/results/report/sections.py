@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 from markupsafe import Markup
 
-from jddist.results import tables
+from jddist.results import standing, tables
 from jddist.results.layout import Table
 from jddist.results.listing import Listing, Row, leading
 from jddist.results.report.bars import charts
+from jddist.results.report.closes import closes_chart
 from jddist.results.text import exact, percent, printable
 from jddist.results.trade import Trade
 from jddist.scenario.wording import market
@@ -30,6 +31,7 @@ class Section:
     tables: list[Table]
     ending: list[str]
     charts: list[tuple[str, Markup]]
+    history: Table | None
     cash_flows: Table | None
     terms: list[str]
     model: list[str]
@@ -48,12 +50,17 @@ def section(alone: Listing, most_payments: int = 0) -> Section:
     greeks = filter(None, (tables.greeks(alone), tables.cross_gammas(alone)))
     return Section(
         trade=trade,
-        facts={title: cell for title, cell in trade.kept.items() if cell} | held,
+        facts={title: cell for title, cell in trade.kept.items() if cell} | held | standing.facts(first),
         verdicts=[(by(row) + _verdict(row), row.disagrees) for row in rows if row["verdict"]],
         warnings=list(_warnings(rows)),
         tables=[_bounds(alone), *(_without(table, 1 if len(rows) > 1 else 2) for table in greeks)],
-        ending=[by(row) + _ending(row) for row in rows if row["expected_life"] is not None],
-        charts=list(charts(first)),
+        ending=[
+            by(row) + _ending(row)
+            for row in rows
+            if row["expected_life"] is not None and row["status"] != "ended"
+        ],
+        charts=[*closes_chart(trade), *charts(first)],
+        history=standing.history(first, most_payments),
         cash_flows=tables.cash_flows(first) if 0 < len(first["cash_flows"] or ()) <= most_payments else None,
         terms=list(trade.sentences()),
         model=market.sentences(trade),
@@ -87,7 +94,7 @@ def _verdict(row: Row) -> str:
     )
     allowance = f"{row.allowance:.3g}"
     return (
-        f"The quote of {exact(row['quote'])} {said} the interval, {tables.interval(row)}, "
+        f"The quote of {tables.quoted(row)} {said} the interval, {tables.interval(row)}, "
         f"with a tolerance of {exact(float(allowance))}."
     ) + " The verdict is undecided: that interval is too wide to judge the quote." * row.undecided
 

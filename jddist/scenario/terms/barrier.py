@@ -11,10 +11,11 @@ from jddist.parsing.fields import Number, Parser, field, to_flag, whole
 from jddist.parsing.table import Fault, Table
 from jddist.parsing.words import folded, nearest, one_of, shown
 from jddist.scenario.limits import MAX_PRICE, MAX_WATCHES
+from jddist.scenario.times import DAILY
 from jddist.scenario.values import PerAsset, per_asset, price
 
 KINDS = ("up-and-out", "up-and-in", "down-and-out", "down-and-in")
-_TIMES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
+_TIMES_A_YEAR = {"daily": DAILY, "weekly": 52, "monthly": 12, "quarterly": 4}
 _to_count = whole(1, MAX_WATCHES, 'watching dates (for more, use "continuous")')
 _LEVEL = price(Number(0, MAX_PRICE), "the level as a price")
 
@@ -64,6 +65,7 @@ class Barrier(Table):
 
     _place = "the option's barrier"
     _per_asset = ("level",)
+    _claims = ("touched",)
 
     kind: Annotated[str, field(one_of(*KINDS)), Field(description=f"one of: {', '.join(KINDS)}")]
     level: Annotated[PerAsset, field(per_asset(_LEVEL)), Field(description="the barrier's price")]

@@ -16,6 +16,7 @@ from jddist.scenario.calendars import Holidays, to_calendars, to_closed_days, to
 from jddist.scenario.limits import MAX_YEARS
 from jddist.scenario.schedule import to_frequency, to_lag, to_start
 from jddist.scenario.terms import dating
+from jddist.scenario.terms.past import Past
 from jddist.scenario.times import DAYS_A_YEAR, DayCounter, to_maturity
 from jddist.scenario.values import PerAsset
 from jddist.scenario.wording.stored import Stored, listed
@@ -70,8 +71,10 @@ class Terms(Table):
         """Return the fields with the rules that gave the dates, for a changed copy to work out again."""
         stated = self._stated
         if any(self.__dict__.get(key) is not value for key, value in stated.settled.items()):
-            return self._written()
-        return {key: value for key, value in {**self._written(), **stated.given}.items() if value is not None}
+            return super()._given()
+        return {
+            key: value for key, value in {**super()._given(), **stated.given}.items() if value is not None
+        }
 
     def _settle_dates(self) -> Iterator[Fault]:
         """Put the dates that come out in place of the rules and the plain keys that give them."""
@@ -98,6 +101,31 @@ class Terms(Table):
     def _size(cls, stored: Stored) -> float:
         """Return the amount of money of which a stored contract's default `atol` is a share."""
         return max(listed(stored.model["spot"]))
+
+    @classmethod
+    def _levels(cls, stored: Stored) -> dict[str, float]:
+        """Return a stored contract's levels by name, as shares of the initial prices, if it has such."""
+        return {}
+
+    def _resolved(self, past: Past) -> Any:
+        """Return the terms in the form that is ready to price."""
+        raise NotImplementedError
+
+    def _has_past(self) -> bool:
+        """Tell whether the trade has a date that is today's or earlier, and so something to replay."""
+        dates = (getattr(self, "start_date", None), *(getattr(self, self._schedule[1]) or [self.expiry])[:1])
+        return bool(self.valuation_date and any(date and date <= self.valuation_date for date in dates))
+
+    def _past_notices(self, spot: PerAsset, assets: int, with_fixings: bool) -> Iterator[str]:
+        """Yield what the user should know about how the trade's past is read."""
+        return iter(())
+
+    def _ageing_notices(self, under_way: bool) -> Iterator[str]:
+        if under_way and self.expiry and self.periods and self._last_time() > 0:
+            yield (
+                "expiry with periods spreads the dates from today, so a trade that is under way ages "
+                "wrongly; give its start_date"
+            )
 
     @property
     def _has_functions(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 from jddist.parsing.fields import Number, Parser, each, field, to_flag, whole
@@ -28,7 +29,10 @@ from jddist.scenario.terms.base import (
     Roll,
     StartDate,
     Terms,
+    spread,
 )
+from jddist.scenario.terms.past import Past, watch_of
+from jddist.scenario.terms.resolved import ResolvedBarrier, ResolvedNote
 from jddist.scenario.times import SAME_TIME, time_list
 from jddist.scenario.values import PerAsset, per_asset, price
 from jddist.scenario.wording import note as wording
@@ -68,11 +72,12 @@ class Note(Terms):
     notional : float
         The amount that is paid back.
     initial : float or sequence of float, optional
-        The fixings, per asset. By default the spots.
+        The prices of which the levels are fractions, per asset. By default the closes on `start_date`, or
+        else the spots.
     maturity, periods : optional
         Observations at ``j * maturity / periods`` years for j = 1 .. periods.
     observation_times : sequence of float, optional
-        In years from today, in place of `maturity` and `periods`. Those of today or earlier are dropped.
+        In years from today, in place of `maturity` and `periods`. Those of today or earlier have happened.
     payment_times : sequence of float, optional
         When each observation's cash is paid. By default at once.
     coupon_per_period : float or sequence of float
@@ -135,6 +140,7 @@ class Note(Terms):
         "credit_spread": _SPREAD,
     }
     _per_asset = ("initial",)
+    _claims = ("touched", "missed_coupons")
     _dated: ClassVar[Mapping[str, str]] = {
         "maturity": "expiry",
         "observation_times": "observation_dates",
@@ -235,6 +241,47 @@ class Note(Terms):
 
     def _features(self) -> list[str]:
         return ["a note"]
+
+    def _has_past(self) -> bool:
+        return super()._has_past() or (self.observation_times or (1.0,))[0] <= SAME_TIME
+
+    def _resolved(self, past: Past) -> ResolvedNote:
+        times, count, assets = self._observations(), self._count, len(past.spot)
+        past = past if self.observation_dates else replace(past, fixings=None)
+        start = None if self.start_date is None else self._day_counter.years(self.start_date)
+        barrier, said = None, self.model_fields_set
+        if self.barrier is not None and self.watch is not None:
+            watch = watch_of(
+                self, self.watch, times, past, counts_today=bool(self.initial or self.start_date)
+            )
+            touched = self.touched if "touched" in said else None
+            barrier = ResolvedBarrier(spread(self.barrier, assets), -1, True, watch, touched)
+        return ResolvedNote(
+            past=past,
+            start=start,
+            schedule=times,
+            payments=tuple(map(max, times, self._payments())),
+            notional=self.notional,
+            initial=None if self.initial is None else tuple(spread(self.initial, assets)),
+            coupons=spread(self.coupon_per_period, count),
+            coupon_levels=spread(self.coupon_barrier, count),
+            memory=self.memory,
+            missed_coupons=self.missed_coupons if "missed_coupons" in said else None,
+            call=self.call,
+            calls=self._calls(),
+            call_levels=spread(self._call_levels(), count),
+            barrier=barrier,
+            strike=self.strike,
+            credit_spread=self.credit_spread,
+            accrues_from=0.0 if self.periods else start,
+        )
+
+    @classmethod
+    def _levels(cls, stored: Stored) -> dict[str, float]:
+        return wording.levels(stored)
+
+    def _past_notices(self, spot: PerAsset, assets: int, with_fixings: bool) -> Iterator[str]:
+        return note_rules.past_notices(self, spot, assets, with_fixings)
 
     def _in_years(self, spot: PerAsset) -> Self:
         """Return the note by the times of the observations to come, with its fixings filled in."""

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from jddist.parsing.numerals import as_percent
 from jddist.parsing.table import Fault
-from jddist.parsing.words import counted, plain
+from jddist.parsing.words import plain
 from jddist.scenario.limits import MAX_STATES, MAX_YEARS
 from jddist.scenario.market.curves import YIELD, figures
 from jddist.scenario.terms.barrier import too_many_watches
@@ -131,12 +131,6 @@ CHECKS = (_check_schedule, _check_lengths, _check_times, _check_memory, _check_c
 
 def notices(note: Note, spot: PerAsset, assets: int) -> Iterator[str]:
     """Yield what the user should know about how these terms are read."""
-    if past := note._count - len(note.times):
-        yield f"dropped {counted(past, 'observation')} of today or earlier"
-        if note._payments()[past - 1] > SAME_TIME:
-            yield "the cash of a past observation is still to be paid, and is not in the price"
-        if note.initial is None:
-            yield "the note is under way, but has no initial fixings: today's spots are taken"
     yield from days_notice("note.maturity", note.maturity)
     yield from days_notice("the last of note.observation_times", max(note.observation_times or [0.0]))
     yield from YIELD.notices("note.credit_spread", note.credit_spread)
@@ -155,6 +149,17 @@ def notices(note: Note, spot: PerAsset, assets: int) -> Iterator[str]:
     pairs = list(zip(spread(spot, assets), spread(note.initial or spot, assets), strict=True))
     if any(today > FAR_OFF * fixing for today, fixing in pairs):
         yield f"a spot is over {FAR_OFF} times its fixing; note.initial is a price, in the assets' order"
+
+
+def past_notices(note: Note, spot: PerAsset, assets: int, with_fixings: bool) -> Iterator[str]:
+    """Yield what the user should know where the note's past is not read off fixings."""
+    pairs = list(zip(spread(spot, assets), spread(note.initial or spot, assets), strict=True))
+    moved = any(today != fixing for today, fixing in pairs)
+    yield from note._ageing_notices(with_fixings or moved or note.touched or note.missed_coupons > 0)
+    if note.start_date or not (times := note.times):
+        return
+    if not (with_fixings and note.observation_dates) and note._count > len(times) and note.initial is None:
+        yield "the note is under way, but has no initial fixings: today's spots are taken"
     watched = not note.touched and note.watch != "maturity"
     if note.barrier and watched and any(today <= note.barrier * fixing for today, fixing in pairs):
         yield "a spot is at or below the barrier; if it has been touched, set touched = true"

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
 from jddist.parsing.fields import Number, field, whole
 from jddist.parsing.table import Fault
-from jddist.parsing.words import counted, one_of, plain
+from jddist.parsing.words import one_of, plain
 from jddist.scenario.limits import MAX_DATES, MAX_PRICE, MAX_RIGHTS, MAX_YEARS
 from jddist.scenario.schedule import dates_or_rule
 from jddist.scenario.terms.barrier import Barrier, too_many_watches
@@ -29,7 +30,9 @@ from jddist.scenario.terms.base import (
     Terms,
     spread,
 )
+from jddist.scenario.terms.past import Past, watch_of
 from jddist.scenario.terms.payoff import PAYOFFS, STOCK, Payoff, to_payoff
+from jddist.scenario.terms.resolved import ResolvedBarrier, ResolvedOption
 from jddist.scenario.times import SAME_TIME, days_notice, time_list, unmistakable
 from jddist.scenario.values import PerAsset, per_asset, price
 from jddist.scenario.wording import option as wording
@@ -169,7 +172,7 @@ class Option(Terms):
         if self.exercise_times:
             return self.exercise_times
         ends = self._equal_periods()
-        return (0.0, *ends) if self.periods and ends[-1] else ends[-1:]
+        return (0.0, *ends) if self.periods and ends[-1] > 0 else ends[-1:]
 
     @property
     def dates(self) -> tuple[dt.date, ...] | None:
@@ -315,6 +318,35 @@ class Option(Terms):
             + ["a barrier"] * (self.barrier is not None)
         )
 
+    def _resolved(self, past: Past) -> ResolvedOption:
+        years, dated = self._day_counter.years, self.exercise_dates or (self.expiry and not self.periods)
+        times = tuple(map(years, self.exercise_dates or ())) or self.times
+        past = past if dated else replace(past, fixings=None)
+        is_american, barrier = self.style == "american" and times[-1] > 0, None
+        keyed = bool(self.start_date or self.payment_dates)
+        if given := self.barrier:
+            watch = "continuous" if self.style == "american" else given.watch
+            barrier = ResolvedBarrier(
+                levels=tuple(spread(given.level, len(past.spot))),
+                side=1 if given.kind.startswith("up") else -1,
+                knocks_in=given.kind.endswith("in"),
+                watch=watch_of(self, watch, times, past, counts_today=keyed or past.fixings is not None),
+                touched=given.touched if "touched" in given.model_fields_set else None,
+            )
+        return ResolvedOption(
+            past=past,
+            start=None if self.start_date is None else years(self.start_date),
+            schedule=times,
+            payments=tuple(map(years, self.payment_dates or ())) or times,
+            payoff="call" if self.payoff == STOCK else self.payoff,  # a share is a call with no strike
+            strike=self.strike,
+            weights=self.weights,
+            style="american" if is_american else "bermudan",
+            rights=max(1, min(self.rights, sum(time >= 0 for time in times))),
+            barrier=barrier,
+            settles_today=keyed,
+        )
+
     def _in_years(self, spot: PerAsset) -> Self:
         """Return the option without dates, as a Bermudan or as an American with time left."""
         option, times = self, self.times
@@ -334,11 +366,9 @@ class Option(Terms):
         return self.style != "american" and sum(time > 0 for time in self.times) == 1
 
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
-        if past := len(self.exercise_dates or ()) - len(self.dates or ()):
-            yield f"dropped {counted(past, 'past exercise date')}, before {self.valuation_date}"
         yield from days_notice("option.maturity", self.maturity)
         yield from days_notice("the last of option.exercise_times", max(self.exercise_times or [0.0]))
-        if self.rights > 1 and self.rights > (dates := len(self.times)):
+        if self.rights > 1 and self.rights > (dates := len(self.times)) > 0:
             yield f"only {dates} of the {self.rights} rights can be used, at one a date"
         if self.barrier and not self.barrier.touched:
             if "watch" not in self.barrier.model_fields_set and self._is_european():
@@ -350,7 +380,12 @@ class Option(Terms):
             levels, spots = spread(self.barrier.level, assets), spread(spot, assets)
             if any(0 < level <= 2 < today / FAR_OFF for today, level in zip(spots, levels, strict=True)):
                 yield "option.barrier.level is read as a price, not as a fraction of the spot"
-            sign = 1 if self.barrier.kind.startswith("up") else -1
-            pairs = zip(spots, levels, strict=True)
-            if any(sign * (today - level) >= 0 for today, level in pairs):
+
+    def _past_notices(self, spot: PerAsset, assets: int, with_fixings: bool) -> Iterator[str]:
+        barrier = self.barrier
+        yield from self._ageing_notices(with_fixings or bool(barrier and barrier.touched))
+        if barrier and not (barrier.touched or (with_fixings and self.start_date)):
+            sign = 1 if barrier.kind.startswith("up") else -1
+            pairs = zip(spread(spot, assets), spread(barrier.level, assets), strict=True)
+            if any(sign * (today - level) >= 0 for today, level in pairs) and self._last_time() >= 0:
                 yield "a spot is at or beyond the barrier; if it has been touched, set touched = true"

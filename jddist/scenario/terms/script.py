@@ -217,6 +217,9 @@ class Script(Terms):
         script._closes = spread(spot, 1)
         return script
 
+    def _has_past(self) -> bool:
+        return False
+
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
         product, numbers = self._product, self._numbers()
         stages = (stage for step in self._timeline(assets).steps for stage in (step.period, step.date))

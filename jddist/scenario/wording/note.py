@@ -39,6 +39,8 @@ def _note(trade: Stored, terms: Part) -> Iterator[str]:
     underlying = f"{'the worst of ' * (trade.assets > 1)}{underlying_assets(trade)}"
     yield f"{_NOTES[terms['call']]} on {underlying}, with notional {amount(terms['notional'])}"
     fixings = per_asset(terms["initial"], trade) if "initial" in terms else "today's spot"
+    if "start_date" in terms and "initial" not in terms:
+        fixings = f"the close on {terms['start_date']}"
     lowest = "the lowest ratio of a price to its fixing" if trade.assets > 1 else "the price over its fixing"
     yield f"its level is {lowest}; the fixing is {fixings}"
     times = trade.observations
@@ -65,8 +67,9 @@ def _coupons(trade: Stored, terms: Part) -> Iterator[str]:
     coupon = per_date(terms["coupon_per_period"])
     yield f"each observation pays a coupon of {coupon} of the notional, {condition}"
     if terms["memory"]:
-        owed = counted(terms["missed_coupons"], "coupon") if terms["missed_coupons"] else "none"
-        yield f"it has memory: a paid coupon also pays those missed since the last, and today it owes {owed}"
+        owed = counted(terms["missed_coupons"], "coupon") if terms.get("missed_coupons") else "none"
+        today = f", and today it owes {owed}" * ("missed_coupons" in terms)
+        yield f"it has memory: a paid coupon also pays those missed since the last{today}"
 
 
 def _call(trade: Stored, terms: Part) -> Iterator[str]:
@@ -78,17 +81,41 @@ def _call(trade: Stored, terms: Part) -> Iterator[str]:
     if terms["call"] == "issuer":
         yield f"{when}, the issuer may call it and repay the notional"
     else:
-        level = _call_levels(terms)
+        level = _call_levels(trade, terms)
         yield f"{when}, it is called and repays the notional if the level is at least {level}"
 
 
-def _call_levels(terms: Part) -> str:
-    """A list has a level for every observation, so those that count are given with their numbers."""
-    levels = listed(terms["call_level"])
-    numbers = range(terms["first_call"], len(levels), terms["call_every"])
-    if not (varies(levels) and numbers):
-        return share(levels[0])
-    return series(f"{share(levels[number - 1])} on number {number}" for number in numbers)
+def _call_levels(trade: Stored, terms: Part) -> str:
+    """The levels that count, with the numbers of their observations."""
+    levels = _by_call(trade)
+    if not (varies(terms["call_level"]) and levels):
+        return share(listed(terms["call_level"])[0])
+    return series(f"{share(level)} on number {number}" for number, level in levels.items())
+
+
+def _by_call(trade: Stored) -> dict[int, Any]:
+    """The level of each observation with a call, by its number from 1."""
+    terms, count = trade.terms, len(trade.observations)
+    levels, numbers = (
+        listed(terms["call_level"], count),
+        range(terms["first_call"], count, terms["call_every"]),
+    )
+    return {number: levels[number - 1 if len(levels) == count else k] for k, number in enumerate(numbers)}
+
+
+def levels(trade: Stored) -> dict[str, float]:
+    """The barrier, and the levels of the next coupon and the next call, or else of the last."""
+    terms, times = trade.terms, trade.observations
+    passed = min(sum(trade.years(time) <= 0 for time in times), len(times) - 1)
+    calls = _by_call(trade) if terms["call"] == "auto" else {}
+    found = {
+        "call": next((level for number, level in calls.items() if number > passed), [0, *calls.values()][-1]),
+        "coupon": listed(terms["coupon_barrier"], len(times))[passed],
+        "barrier": terms.get("barrier", 0),
+    }
+    return {name: to_number(level) for name, level in found.items() if to_number(level)} or {
+        "strike": to_number(terms["strike"])
+    }
 
 
 def _redemption(trade: Stored, terms: Part) -> Iterator[str]:
@@ -99,7 +126,8 @@ def _redemption(trade: Stored, terms: Part) -> Iterator[str]:
     if "barrier" in terms:
         yield (
             f"its knock-in barrier is at a level of {share(terms['barrier'])}, "
-            f"watched {watched(terms['watch'])}, and has {touched(terms)}"
+            f"watched {watched(terms['watch'], terms)}"
+            + (f", and has {touched(terms)}" if "touched" in terms else "")
         )
         loss = f"the barrier was touched and {loss}"
     yield f"at maturity, if {loss}; otherwise the whole notional"

@@ -69,7 +69,10 @@ def _exercise(trade: Stored, terms: Part) -> Iterator[str]:
     else:
         given = terms.get("exercise_times") or terms.get("exercise_dates")
         times = given or [terms.get("expiry") or terms["maturity"]]
-        yield f"it may be exercised {moments([time for time in times if trade.years(time) >= 0])}"
+        left = [time for time in times if trade.years(time) >= 0]
+        yield f"it may be exercised {moments(left)}" if left else f"its last date was {times[-1]}"
+    if payments := terms.get("payment_dates"):
+        yield f"an exercise on each of its dates is paid {moments(payments)}"
     if (rights := terms.get("rights", 1)) > 1:
         yield f"the holder has {rights} rights, and may use one on a date"
 
@@ -80,8 +83,10 @@ def _barrier(trade: Stored, terms: Part) -> Iterator[str]:
     side, _, effect = barrier["kind"].split("-")
     watch = "continuous" if terms.get("style") == "american" else barrier["watch"]
     yield (
-        f"its {barrier['kind']} barrier is {per_asset(barrier['level'], trade)}, watched {watched(watch)}: "
+        f"its {barrier['kind']} barrier is {per_asset(barrier['level'], trade)}, "
+        f"watched {watched(watch, terms)}: "
         f"the option {'ends, with no rebate,' if effect == 'out' else 'comes to life'} when "
         f"{'the' if trade.assets == 1 else 'any'} price is at or {'above' if side == 'up' else 'below'} it"
     )
-    yield f"the barrier has {touched(barrier)}"
+    if "touched" in barrier:
+        yield f"the barrier has {touched(barrier)}"

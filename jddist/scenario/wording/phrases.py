@@ -7,6 +7,7 @@ from typing import Any
 
 from jddist.parsing.numerals import to_number
 from jddist.parsing.words import counted, exact, moment
+from jddist.scenario.times import DAILY
 from jddist.scenario.wording.stored import Part, Stored, listed
 
 Write = Callable[[Any], str]
@@ -17,6 +18,7 @@ _WATCHED = {
     "maturity": "at maturity only",
     "continuous": "continuously",
 }
+_ON_DATES = ("exercise", "observations", "maturity")
 _MOST_NAMED = 10  # assets in a heading
 MOST_ITEMS = 64  # A five-year note's monthly dates fit. Longer lists are left to the scenario file.
 
@@ -107,8 +109,12 @@ def underlying_assets(trade: Stored) -> str:
     )
 
 
-def watched(watch: str | int) -> str:
-    return _WATCHED[watch] if isinstance(watch, str) else f"{counted(watch, 'time')} a year"
+def watched(watch: str | int, terms: Part) -> str:
+    """When a barrier is monitored, with the trade's calendar and start."""
+    since = f" after {terms['start_date']}" if "start_date" in terms and watch not in _ON_DATES else ""
+    if watch == DAILY and "calendar" in terms:
+        return f"on each business day of {series(terms['calendar'])}{since}"
+    return (_WATCHED[watch] if isinstance(watch, str) else f"{counted(watch, 'time')} a year") + since
 
 
 def touched(barrier: Part) -> str:

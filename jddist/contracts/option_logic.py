@@ -1,0 +1,124 @@
+"""What an option does on each of its dates, past or to come, and where that leaves it today."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from jddist.contracts import expressions as ex
+from jddist.contracts.day import HOLDER, Day, Observations
+from jddist.contracts.expressions import Value
+from jddist.contracts.payoffs import resolve_payoff
+from jddist.contracts.replay import TOUCHED, Replay
+from jddist.contracts.rules import TIE
+from jddist.contracts.touches import BarrierPast
+from jddist.processes import resolve_process
+from jddist.processes.periods import Horizon
+from jddist.scenario import Model
+from jddist.scenario.terms.resolved import ResolvedOption
+from jddist.scenario.times import SAME_TIME
+
+
+class OptionLogic:
+    """The option's rules. With a barrier, its state is ``touched``."""
+
+    def __init__(self, option: ResolvedOption) -> None:
+        self.option = option
+
+    def observe(self, day: Day, touched: Value) -> None:
+        """Latch the barrier."""
+        day.state["touched"] = ex.either(day.state["touched"], touched)
+
+    def is_alive(self, day: Day) -> Value:
+        """Whether the option can be exercised."""
+        if (barrier := self.option.barrier) is None:
+            return 1.0
+        return day.state["touched"] if barrier.knocks_in else ex.negation(day.state["touched"])
+
+    def act(self, day: Day, pays: Callable[[], Value], when: float, last: bool) -> None:
+        """Offer exercise for what it `pays`. On the last date there is nothing left to choose."""
+        alive = self.is_alive(day)
+        if (barrier := self.option.barrier) and not barrier.knocks_in:
+            day.end(day.state["touched"])
+        if last:
+            day.pay(pays() if not ex.is_number(alive, 0) else 0.0, when=when, where=alive)
+            day.end()
+        elif not ex.is_number(alive, 0):
+            day.choose(HOLDER, pays(), when=when, where=alive)
+
+
+def replay_option(option: ResolvedOption, replay: Replay) -> None:
+    """Run the barrier and the dates up to today. Nobody is taken to have exercised."""
+    logic, terms, end = OptionLogic(option), option.barrier, option.schedule[-1]
+    by_hand = option.past.fixings is None
+    levels = [level * (1 - terms.side * TIE) for level in terms.levels] if terms else None
+    if option.start is not None and option.start <= SAME_TIME:
+        replay.tell(option.start, "started")
+    barrier = BarrierPast(replay, terms, levels, end, by_hand)
+    replay.state = {"touched": float(barrier.by_hand)} if terms else {}
+    knocks_out = terms is not None and not terms.knocks_in
+    if barrier.by_hand and knocks_out:
+        return replay.end(None)
+    for time in [*(time for time in option.schedule[:-1] if time < -SAME_TIME), min(end, 0.0)]:
+        if barrier.advance(time):
+            replay.run(barrier.time, Observations((), 0.0), functools.partial(_touch, logic))
+            if knocks_out:
+                replay.end(barrier.time, "knocked out")
+                break
+        if time < min(end, 0.0):
+            replay.tell(time, "not exercised")
+    if not by_hand:
+        barrier.check()
+    if not replay.ended and (end < -SAME_TIME or (end <= SAME_TIME and option.settles_today)):
+        _expire(logic, replay)
+    if not replay.ended:
+        replay.figures |= _figures(option, replay)
+    return None
+
+
+def _touch(logic: OptionLogic, day: Day) -> None:
+    logic.observe(day, 1.0)
+    day.mark(TOUCHED)
+
+
+def _expire(logic: OptionLogic, replay: Replay) -> None:
+    option = logic.option
+    time, when = option.schedule[-1], option.payments[-1]
+    if option.past.fixings is None and time < -SAME_TIME:
+        if when > SAME_TIME:
+            replay.notices.append(
+                "the cash of a past expiry is still to be paid, and is not in the price; pass the fixings"
+            )
+        return replay.lapse(time, "expired")
+
+    def pays() -> Value:
+        prices = replay.prices(time)
+        missing = [price for price in prices if isinstance(price, ex.Expr)]
+        return missing[0] if missing else _payoff(option, prices)
+
+    def expire(day: Day) -> None:
+        day.mark("expired")
+        logic.act(day, pays, when, last=True)
+
+    return replay.run(time, Observations((), 0.0), expire)
+
+
+def _payoff(option: ResolvedOption, prices: Sequence[Value]) -> float:
+    """What exercise pays at these prices. A payoff takes its units from a process, and any will do."""
+    model = Model(spot=option.past.spot, rate=0.0, volatility=0.1)
+    payoff = resolve_payoff(
+        option,  # type: ignore[arg-type]
+        resolve_process(model._in_years(option.past.day_counter), Horizon(1, 1, 1)),
+    )
+    return float(payoff.in_money(np.array(prices, dtype=float)[:, None])[0])
+
+
+def _figures(option: ResolvedOption, replay: Replay) -> dict[str, object]:
+    later = [time for time in (option.start or 0.0, *option.schedule) if time > SAME_TIME]
+    figures: dict[str, object] = {"next_date": replay.date(min(later, default=None))}
+    if barrier := option.barrier:
+        moves = [level / spot - 1 for level, spot in zip(barrier.levels, option.past.spot, strict=True)]
+        figures["distance_to_barrier"] = min(moves) if barrier.side > 0 else max(moves)
+    return figures

@@ -1,0 +1,142 @@
+"""Terms that are ready to price: every date is a time in years from today, and every default is filled in.
+
+They keep their past dates, at negative times, and the `Past` on which those are replayed.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from jddist.scenario.terms.past import Past, Watch
+from jddist.scenario.terms.payoff import Payoff
+from jddist.scenario.times import SAME_TIME
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """What all resolved terms have.
+
+    Attributes
+    ----------
+    start : float or None
+        When the trade began or begins, if it says so.
+    schedule, payments : tuple of float
+        Its observations or exercise times, and when the cash of each is paid.
+    """
+
+    _key: ClassVar[str]
+
+    past: Past
+    start: float | None
+    schedule: tuple[float, ...]
+    payments: tuple[float, ...]
+
+    def _with(self, **values: Any) -> Self:
+        """Return a copy with other values."""
+        return dataclasses.replace(self, **values)
+
+    def _resolved(self, past: Past) -> Self:
+        """Resolving again changes nothing, so a moved market replays no date anew."""
+        return self
+
+    @property
+    def span(self) -> tuple[float, float, float]:
+        """The trade's first time, its last observation or exercise, and its last payment."""
+        return self.schedule[0] if self.start is None else self.start, self.schedule[-1], max(self.payments)
+
+    @property
+    def passed(self) -> int:
+        """How many times of the schedule are today's or earlier."""
+        return sum(time <= SAME_TIME for time in self.schedule)
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedBarrier:
+    """A level for each asset, which any one touches by being at or beyond it.
+
+    Attributes
+    ----------
+    levels : tuple of float
+        Prices; for a note, fractions of the initial prices.
+    side : int
+        1 if the barrier lies above the prices, and -1 if below.
+    touched : bool or None
+        What the trade says has happened; None if it does not say.
+    """
+
+    levels: tuple[float, ...]
+    side: int
+    knocks_in: bool
+    watch: Watch
+    touched: bool | None
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedNote(Resolved):
+    """A note. Levels are fractions of the initial prices, and coupons of the notional.
+
+    Attributes
+    ----------
+    initial : tuple of float or None
+        None if they are the closes at `start`, or else today's spots.
+    coupons, coupon_levels, call_levels : tuple of float
+        One for each observation.
+    calls : range
+        The observations with a call, counted from 0.
+    missed_coupons : int or None
+        How many the trade says are owed; None if it does not say.
+    accrues_from : float or None
+        When the first coupon's period began, if that is known.
+    """
+
+    _key = "note"
+
+    notional: float
+    initial: tuple[float, ...] | None
+    coupons: tuple[float, ...]
+    coupon_levels: tuple[float, ...]
+    memory: bool
+    missed_coupons: int | None
+    call: str
+    calls: range
+    call_levels: tuple[float, ...]
+    barrier: ResolvedBarrier | None
+    strike: float
+    credit_spread: float
+    accrues_from: float | None
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The observations to come; with none left, the last payment, or today."""
+        return self.schedule[self.passed :] or (max(*self.payments, 0.0),)
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedOption(Resolved):
+    """An option. An American one has its maturity alone as its schedule.
+
+    Attributes
+    ----------
+    style : {"bermudan", "american"}
+    rights : int
+        No more than there are dates left.
+    settles_today : bool
+        Whether a last date that is today has happened. If not, exercise today is a choice, and in the price.
+    """
+
+    _key = "option"
+
+    payoff: str | Payoff
+    strike: float
+    weights: float | tuple[float, ...] | None
+    style: str
+    rights: int
+    barrier: ResolvedBarrier | None
+    settles_today: bool
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The exercise times from today on; with none left, the last payment, or today."""
+        return tuple(time for time in self.schedule if time >= 0) or (max(*self.payments, 0.0),)

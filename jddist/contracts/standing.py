@@ -19,6 +19,7 @@ _known: WeakKeyDictionary[Any, Replay] = WeakKeyDictionary()
 
 def standing(terms: Any) -> Replay:
     """Replay resolved terms up to today, once for all the markets that share them."""
+    terms = terms.original or terms
     if (replay := _known.get(terms)) is None:
         replay = _known[terms] = _replayed(terms)
     return replay

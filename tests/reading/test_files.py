@@ -115,7 +115,7 @@ def test_past_dates_give_no_notice_and_notices_of_one_kind_give_one(write, docum
         write("a.json", document), {"valuation_date": "2027-01-01", "exercise_dates": "2026-01-01 2028-01-01"}
     )
     (notice,) = caplog.messages
-    assert "and 3 more (8 in all): as in a[rights=2]: only 1 of the 2 rights" in notice
+    assert "and 3 more (8 in all): as in pair[rights=2]: only 1 of the 2 rights" in notice
 
 
 def test_the_size_limit_is_on_all_files_together(write, refusal):

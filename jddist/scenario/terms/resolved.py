@@ -24,6 +24,8 @@ class Resolved:
         When the trade began or begins, if it says so.
     schedule, payments : tuple of float
         Its observations or exercise times, and when the cash of each is paid.
+    original : Resolved or None
+        The terms that held up to today, if these are a changed copy.
     """
 
     _key: ClassVar[str]
@@ -32,10 +34,11 @@ class Resolved:
     start: float | None
     schedule: tuple[float, ...]
     payments: tuple[float, ...]
+    original: Any = dataclasses.field(default=None, kw_only=True, repr=False)
 
     def _with(self, **values: Any) -> Self:
-        """Return a copy with other values."""
-        return dataclasses.replace(self, **values)
+        """Return a copy with other values from today on, as a stress needs. Its past stays as it was."""
+        return dataclasses.replace(self, original=self.original or self, **values)
 
     def _resolved(self, past: Past) -> Self:
         """Resolving again changes nothing, so a moved market replays no date anew."""

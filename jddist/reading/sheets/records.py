@@ -179,13 +179,14 @@ class Records:
                 cells = {row[index].replace(",", ".") for _, row in self._rows if index < len(row)}
                 in_per_cent[index] = max(map(abs, units.bare_numbers(cells)), default=0.0)
         for index, largest in in_per_cent.items():
-            name = str(self._columns[index].key).lower()
+            key = self._columns[index].key
+            name = str(key[-1] if isinstance(key, tuple) else key).lower()
             if not 0 < largest < (_LARGEST_LEVEL if _LEVELS.search(name) else 1):
                 continue
             title = f"column {shown(str(self._header[index]))}"
             doubt = f"its unit is %, so {largest:g} could mean {largest:g}% or {100 * largest:g}%"
             if max(in_per_cent.values()) < 1 or _LEVELS.search(name) or _NEVER_SMALL.search(name):
-                self.faults.append((title, f"{doubt}; write % in each cell, or remove the unit"))
+                self.faults.append((title, f"{doubt}; write % after each {name}, or remove the unit"))
             else:
                 self._once(index, f"{doubt}. It is read as {largest:g}%; for the other, remove the unit")
 

@@ -1,4 +1,4 @@
-"""The cases of ``cases/scripts.json`` that DAL's script language can price: those with flat markets and no jumps.
+"""The cases of ``cases/scripts.json`` that DAL can price, on flat markets without jumps.
 
 DAL (the package dal-python) is optional. It gives no error, so it is charged only for the fewest Sobol paths
 from which its answer stays close enough to the known price.
@@ -41,6 +41,7 @@ def _asian(terms: dict[str, Any]) -> Events:
 def _autocallable(terms: dict[str, Any], worst: str, levels: list[float]) -> Events:
     watch = f"w = {worst} / {terms['initial']}\nIF w < {terms['barrier']} THEN hit = 1 END"
     events = {round(time, 9): watch for time in _times(terms["closes"])}
+    events[min(events)] += "\ngone = 0"  # DAL values the variable that it meets last.
     for number, (time_, level) in enumerate(zip(_times(terms["observations"]), levels, strict=True), 1):
         full = f"cash PAYS (1 - gone) * {100 * (1 + terms['coupon'] * number)}"
         events[round(time_, 9)] += f"\nIF w >= {level} THEN {full} gone = 1 END"
@@ -62,18 +63,12 @@ def _lookback(terms: dict[str, Any]) -> Events:
     return dict.fromkeys(_times(terms["fixings"]), event)
 
 
-def _max_call(terms: dict[str, Any]) -> Events:
-    best = "MAX(" + ", ".join(f"FIX(EQ[{name}])" for name in "ABCDE") + ")"
-    return dict.fromkeys(_times(terms["dates"]), f"EXERCISE MAX({best} - {terms['strike']}, 0)")
-
-
 _SCRIPTS: dict[str, Callable[[dict[str, Any]], Events]] = {
     "asian-put": _asian,
     "step-down-2": lambda terms: _autocallable(terms, f"MIN({_PRICE}, FIX(EQ[B]))", terms["levels"]),
     "snowball": lambda terms: _autocallable(terms, _PRICE, [terms["call_level"]] * 12),
     "target-forward": _target_forward,
     "bermudan-lookback": _lookback,
-    "scripted-bcj2019-sym-d5-s100": _max_call,
 }
 
 

@@ -25,8 +25,6 @@ def standing(scenario: Scenario) -> Replay:
 
 def standing_of(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     """A result's keys on where a trade stands, and the notices of its replay."""
-    if scenario.script:
-        return {}, []
     replay = standing(scenario)
     row = replay.row()
     is_plain = scenario.valuation_date is None and not (replay.history or any(replay.figures.values()))

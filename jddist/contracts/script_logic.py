@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from jddist.contracts import expressions as ex
 from jddist.contracts.day import FLAG, HOLDER, ISSUER, NUMBER, Day, Variable
@@ -103,7 +103,8 @@ class ScriptLogic:
         else:
             day.state |= self._state(interpreter.variables, self.steps[number + 1].period)
 
-    def variables_in(self, state: dict[str, Value], stage: Stage) -> Variables:
+    @staticmethod
+    def variables_in(state: Mapping[str, Value], stage: Stage) -> Variables:
         """The script's variables as a stage begins."""
         unknowns = (slot for slot, scalar in flattened(stage.before).items() if type(scalar) is Unknown)
         numbers = {slot: _plain(state[slot]) if slot in stage.state else _UNREAD for slot in unknowns}

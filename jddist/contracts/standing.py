@@ -10,10 +10,15 @@ from jddist.contracts.closes import MissingFixing
 from jddist.contracts.note_logic import replay_note
 from jddist.contracts.option_logic import replay_option
 from jddist.contracts.replay import Replay
+from jddist.contracts.script_past import replay_script
 from jddist.errors import InputError
 from jddist.scenario.times import SAME_TIME
 
-_REPLAYS: dict[str, Callable[[Any, Replay], None]] = {"note": replay_note, "option": replay_option}
+_REPLAYS: dict[str, Callable[[Any, Replay], None]] = {
+    "note": replay_note,
+    "option": replay_option,
+    "script": replay_script,
+}
 _known: WeakKeyDictionary[Any, Replay] = WeakKeyDictionary()
 
 

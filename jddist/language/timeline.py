@@ -21,6 +21,7 @@ from jddist.language.monitoring import Monitoring, monitoring_of
 from jddist.language.product import Block, Product
 from jddist.language.unknowns import Record, Unknown, broadcast, filled, flattened, sources_of, unknown
 
+Pairs = tuple[tuple[str, Value], ...]
 _ONLY_FLAGS = (
     'a block on an every = "continuous" schedule may only set flags when prices cross fixed levels, as in '
     "`if any(spot < barrier): touched = True`; move the rest to a block with dates"
@@ -229,9 +230,9 @@ class Timeline:
 
 
 @lru_cache(maxsize=2048)
-def whole_life(product: Product, terms: tuple[tuple[str, Value], ...], assets: int) -> Timeline:
-    """Return the timeline of all the dates. Each copy of a scenario asks for it again."""
-    return Timeline(product, dict(terms), assets)
+def timeline_of(product: Product, terms: Pairs, assets: int, today: Pairs | None) -> Timeline:
+    """Return a timeline, which each copy of a scenario and each moved market asks for again."""
+    return Timeline(product, dict(terms), assets, None if today is None else dict(today))
 
 
 def _aligned(schedules: Mapping[Block, Value]) -> dict[Block, Any]:

@@ -12,7 +12,7 @@ from jddist.errors import InputError
 from jddist.language import reader
 from jddist.language.interpreter import SAME_MOMENT
 from jddist.language.product import Product
-from jddist.language.timeline import Timeline, Window, whole_life
+from jddist.language.timeline import Timeline, Window, timeline_of
 from jddist.parsing.fields import Number, field
 from jddist.parsing.labels import Labelled, order
 from jddist.parsing.table import Fault, Faults, folded_keys, under
@@ -21,9 +21,11 @@ from jddist.scenario.limits import MAX_WATCHES
 from jddist.scenario.schedule import Schedule
 from jddist.scenario.terms import dating
 from jddist.scenario.terms.base import Date, DayCount, OwnHolidays, Terms, spread
+from jddist.scenario.terms.past import Past
+from jddist.scenario.terms.resolved_script import ResolvedScript
 from jddist.scenario.terms.script_source import SOURCES, product_of
 from jddist.scenario.terms.script_values import CONTINUOUS, Span, TermValues, in_years, to_schedule, to_value
-from jddist.scenario.times import days_notice
+from jddist.scenario.times import days_notice, out_of_order
 from jddist.scenario.values import PerAsset
 from jddist.scenario.wording import script as wording
 from jddist.scenario.wording.stored import Stored
@@ -144,6 +146,11 @@ class Script(Terms):
                     faults.append((f"terms.{name}", f"missing; give it, as {product.signature}"))
             except ValueError as error:
                 faults += under(f"terms.{name}", error)
+        for name in dict.fromkeys(block.schedule for block in product.blocks):
+            if isinstance(moments := values.get(name, product.defaults.get(name)), tuple):
+                faults += out_of_order(
+                    f"terms.{name}", [x * 1.0 if type(x) is int else x for x in moments], "date"
+                )
         settled, notices = dict(values), list[str]()
         for name, rule in values.items():
             try:
@@ -185,7 +192,7 @@ class Script(Terms):
             raise Faults(
                 [(f"terms.{name}", "the schedule is empty, so nothing ever happens; give it a date")]
             )
-        return whole_life(product, tuple(numbers.items()), assets)
+        return timeline_of(product, tuple(numbers.items()), assets, None)
 
     def _last_date(self) -> tuple[str, dt.date] | None:
         moments = ((f"terms.{name}", last) for name, x in self.terms.items() for last in spread(x, 1)[-1:])
@@ -218,7 +225,21 @@ class Script(Terms):
         return script
 
     def _has_past(self) -> bool:
-        return False
+        return self._times({block.schedule for block in self._product.blocks})[0] < SAME_MOMENT
+
+    def _resolved(self, past: Past) -> ResolvedScript:
+        timeline = self._timeline(len(past.spot))
+        schedule = tuple(step.time for step in timeline.steps)
+        return ResolvedScript(
+            past=past,
+            start=self._times({block.schedule for block in self._product.blocks})[0],
+            schedule=schedule,
+            payments=tuple(max((step.time, *step.date.record.payments)) for step in timeline.steps),
+            text=self.text,
+            product=timeline.product.name,
+            terms=tuple(timeline.terms.items()),
+            credit_spread=self.credit_spread,
+        )
 
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
         product, numbers = self._product, self._numbers()

@@ -19,7 +19,7 @@ from jddist.parsing.words import folded, shown
 from jddist.scenario import schedule
 from jddist.scenario.limits import MAX_PRICE, MAX_YEARS, MIN_YEARS
 from jddist.scenario.schedule import Schedule
-from jddist.scenario.times import DayCounter, out_of_order, time_list, years
+from jddist.scenario.times import DayCounter, time_list, years
 
 CONTINUOUS = "continuous"
 _BUSINESS_DAYS_A_YEAR = 252
@@ -176,8 +176,6 @@ def to_schedule(value: Any) -> Any:
         raise ValueError(f"{shown(value)} cannot be read as a schedule; {_FORMS}")
     else:
         moments = _to_times(value)
-    for _, text in out_of_order("", moments, "date"):
-        raise ValueError(text)
     return moments[0] if len(moments) == 1 and as_sequence(value) is None else moments
 
 

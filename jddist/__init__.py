@@ -95,7 +95,8 @@ def __getattr__(name: str) -> Any:
     if name == "load":
         return importlib.import_module("jddist.api.replaying").load
     if name in __all__:
-        for home in ("errors", "scenario", "api", "api.reporting", "api.calibrating"):
+        # The readers load before the scenario classes, which may name files.
+        for home in ("errors", "reading", "scenario", "api", "api.reporting", "api.calibrating"):
             if hasattr(module := importlib.import_module(f"jddist.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'jddist' has no attribute {name!r}")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jddist.api import stored
+from jddist.api.fitting import fitted
 from jddist.api.preparing import naming
 from jddist.errors import InputError
 from jddist.methods import rows
@@ -49,7 +50,7 @@ def estimate(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
             "disk_bytes": int(demand.disk),
             "cpu_seconds": _OVERHEAD + float(demand.effort),
         }
-        for scenario in scenarios
+        for scenario in fitted(scenarios)
         for method, demand in demands(scenario).items()
     ]
 

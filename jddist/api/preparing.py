@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
+from jddist.api.fitting import fitted
 from jddist.api.replaying import replayed
 from jddist.errors import InputError
 from jddist.runtime.process import one_blas_thread
@@ -20,18 +21,20 @@ from jddist.scenario import Equation, Scenario, check_book, override
 Location = str | os.PathLike[str]
 SET_NO_FIGURE = {"quantity", "quote", "quote_tolerance", "quote_basis", "kept"}
 """A scenario's fields that may change between two runs on one store."""
+# A fit follows from its quotes, though its last digits may depend on the CPU.
+_NO_INPUT: dict[str, Any] = dict.fromkeys(SET_NO_FIGURE, True) | {"model": {"fitted"}}
 _PACKAGES = ("jddist", "numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray")
 
 
 def book(scenarios: Scenario | Iterable[Scenario], **run: Any) -> list[Scenario]:
-    """Checked scenarios, with the given fields of ``[run]`` replaced."""
+    """Checked scenarios, with the given fields of ``[run]`` replaced and their quotes fitted."""
     one = isinstance(scenarios, Scenario | str | dict) or not isinstance(scenarios, Iterable)
     listed: list[Any] = [scenarios] if one else list(scenarios)
     if not listed or not all(isinstance(scenario, Scenario) for scenario in listed):
         raise InputError("Give a Scenario or a list of them. jddist.load(path) reads them from a file.")
     check_book(listed)
     changes = {f"run.{field}": value for field, value in run.items() if value is not None}
-    return replayed(override(listed, changes) if changes else listed)
+    return fitted(replayed(override(listed, changes) if changes else listed))
 
 
 @functools.cache
@@ -68,7 +71,7 @@ def identity(scenarios: Sequence[Scenario]) -> str:
     """
     digest = hashlib.sha256()
     for scenario in scenarios:
-        fields = scenario.model_dump(exclude=SET_NO_FIGURE, exclude_defaults=True, warnings=False)
+        fields = scenario.model_dump(exclude=_NO_INPUT, exclude_defaults=True, warnings=False)
         given = [fields, behaviour(scenario)]
         digest.update(json.dumps(given, sort_keys=True, default=lambda v: callable(v) or str(v)).encode())
     return digest.hexdigest()

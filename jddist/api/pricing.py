@@ -120,6 +120,7 @@ def price_entries(
     origin: Mapping[str, Any] | None = None,
 ) -> Priced:
     """`price` for checked scenarios. Without a store it needs no xarray. `origin` joins the run's facts."""
+    book = preparing.fitted(book)
     options = Options(store, greeks, keep_increments and store is not None, timeout)
     facts = {
         "versions": {**preparing.versions()},

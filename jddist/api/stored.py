@@ -53,7 +53,10 @@ def holds_run(store: Store, book: Sequence[Scenario]) -> bool:
     def holds(index: int, scenario: Scenario) -> bool:
         if (entry := entry_of(store, index)) is None:
             return False
-        theirs, ours = entry["input"], scenario.to_dict()
+        theirs, ours = (
+            given | {"model": given["model"] | {"fitted": None}}
+            for given in (entry["input"], scenario.to_dict())
+        )
         keys = (theirs.keys() | ours.keys()) - SET_NO_FIGURE
         return all(theirs.get(k) == ours.get(k) for k in keys) and entry["functions"] == behaviour(scenario)
 

@@ -7,6 +7,7 @@ they earn a notice and not a refusal.
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,24 +15,27 @@ import numpy as np
 from jddist.calibration import black
 from jddist.calibration.black import Array
 from jddist.calibration.cumulants import Mask
+from jddist.calibration.quotes import Quote
 from jddist.calibration.smile import Smile
 from jddist.calibration.transform import Index
 
-# A breach that goes away if each volatility moves by this much is put down to the rounding of quotes.
+# A breach that goes away if each volatility moves by this much, or within its spread, is not named.
 _ROUNDING = 5e-4
 # Of the forward: a breach below this is the rounding of the prices computed here.
 _NEGLIGIBLE = 1e-12
 # In standard deviations: an option farther from the money is worth under 1e-16 of the forward.
 FARTHEST = 8
 _MOST_NAMED = 3
+_ROW = re.compile(r".*, (?=row )")
 
 _Breach = tuple[float, Sequence[int]]
 """By how much of the forward some quotes break a rule, and their positions."""
 
 
-def notices(smile: Smile, places: Sequence[str]) -> Iterator[str]:
+def notices(smile: Smile, quotes: Sequence[Quote]) -> Iterator[str]:
     """Describe each kind of arbitrage among an asset's quotes, with the largest breaches first."""
-    low, high = (_calls(smile, bump) for bump in (-_ROUNDING, _ROUNDING))
+    slack = np.maximum([(q.spread[1] - q.spread[0]) / 2 if q.spread else 0 for q in quotes], _ROUNDING)
+    low, high = _calls(smile, -slack), _calls(smile, slack)
     slices = smile.slices()
     strike = np.exp(smile.moneyness)
     rules = {
@@ -47,7 +51,7 @@ def notices(smile: Smile, places: Sequence[str]) -> Iterator[str]:
     }
     for rule, breaches in rules.items():
         if found := sorted((breach for breach in breaches if breach[0] > _NEGLIGIBLE), key=lambda b: -b[0]):
-            rows = _named([where for _, where in found], places)
+            rows = named([[quotes[n] for n in where] for _, where in found])
             yield (
                 f"some quotes cannot all be prices, as {rule} ({rows}). No model can match them; check them, "
                 "or give them a weight of 0"
@@ -55,7 +59,7 @@ def notices(smile: Smile, places: Sequence[str]) -> Iterator[str]:
     if len(far := np.flatnonzero(worthless(smile))):
         yield (
             f"some quotes cannot be prices, as their strikes are over {FARTHEST} standard deviations from "
-            f"the forward, where an option is worth nothing ({_named(far[:, None].tolist(), places)}). They "
+            f"the forward, where an option is worth nothing ({named([[quotes[n]] for n in far])}). They "
             "count in the fit like any other; check them, or give them a weight of 0"
         )
 
@@ -65,13 +69,13 @@ def worthless(smile: Smile) -> Mask:
     return np.abs(smile.moneyness) > FARTHEST * smile.volatility * np.sqrt(smile.maturity)
 
 
-def _named(groups: Sequence[Sequence[int]], places: Sequence[str]) -> str:
+def named(groups: Sequence[Sequence[Quote]]) -> str:
     """Name the first few groups of quotes by their rows. All are of one file, which is left unsaid."""
-    named = [", ".join(places[n].rpartition(", ")[2] for n in group) for group in groups[:_MOST_NAMED]]
-    return "; ".join(named) + f"; and {len(groups) - _MOST_NAMED:,} more" * (len(groups) > _MOST_NAMED)
+    rows = [", ".join(_ROW.sub("", quote.place) for quote in group) for group in groups[:_MOST_NAMED]]
+    return "; ".join(rows) + f"; and {len(groups) - _MOST_NAMED:,} more" * (len(groups) > _MOST_NAMED)
 
 
-def _calls(smile: Smile, bump: float) -> Array:
+def _calls(smile: Smile, bump: Array) -> Array:
     volatility = np.maximum(smile.volatility + bump, smile.volatility / 2)
     outside = np.exp(black.log_price(smile.moneyness, volatility * np.sqrt(smile.maturity))[0])
     return outside + np.maximum(-np.expm1(smile.moneyness), 0)

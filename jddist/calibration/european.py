@@ -14,13 +14,18 @@ from jddist.calibration.forwards import integral, of_asset, smile_of
 from jddist.calibration.parameters import JUMPS
 from jddist.calibration.quotes import Quote, by_asset
 from jddist.calibration.smile import ModelSmile
-from jddist.scenario import Model
+from jddist.scenario import LocalVolatility, Model
 
 
 def volatilities(model: Model, quotes: Sequence[Quote]) -> Array:
     """Return the implied volatility that a model, with times in years, gives the option of each quote."""
     found = {}
     for asset, group in by_asset(quotes).items():
+        if isinstance(surface := of_asset(model.volatility, asset), LocalVolatility):
+            from jddist.calibration.local import asset as local  # It loads the compiler.
+
+            found[asset] = iter(local.volatilities(model, asset, group, surface))
+            continue
         smile, cash = smile_of(model, asset, group)
         parts = _parts(model, asset, smile.maturity.max())
         found[asset] = iter(ModelSmile(parts, replace(smile, offset=cash.offsets(parts, smile))).volatility)

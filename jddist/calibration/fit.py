@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,28 +23,57 @@ from jddist.scenario import Model
 _OPINIONS = (0.5, 0, 1)
 # Each round shrinks the change in the offsets about tenfold. A thousandth of a point is past any quote.
 _CASH_ROUNDS, _SETTLED = 5, 1e-5
+# A fit to a moved market: its rounds with cash dividends, and its most steps with the gain at which to stop.
+_POLISHING_ROUNDS, _POLISHING = 2, (200, 1e-14)
 
 
-def fit(model: Model, quotes: Sequence[Quote]) -> tuple[Values, list[str]]:
-    """Fit a model, whose times are in years, to quotes. Return the values, and what the user should know.
+def fit_own_fields(model: Model, quotes: Sequence[Quote]) -> tuple[Values, list[str]]:
+    """Fit a model's own fields. Its times are in years. Return the values, and what to know of them.
 
     Raises
     ------
     InputError
         If an asset has too few quotes, or they cannot be its options.
     """
+    values, said = searched(model, quotes, fits_jumps=True)
+    quoted = {quote.asset for quote in quotes if quote.weight}
+    return values, [*unquoted(model, quoted), *(_about(model, asset, text) for asset, text in said)]
+
+
+def _problem(
+    model: Model, quotes: Sequence[Quote], fits_jumps: bool
+) -> tuple[dict[int, list[Quote]], Unknowns, dict[int, Cash]]:
     groups = by_asset([quote for quote in quotes if quote.weight])
     if not groups:
         raise InputError("too few quotes: none has a weight above 0; give some a weight")
     markets = {asset: smile_of(model, asset, group) for asset, group in groups.items()}
-    unknowns = Unknowns(model, {asset: smile for asset, (smile, _) in markets.items()})
+    unknowns = Unknowns(model, {asset: smile for asset, (smile, _) in markets.items()}, fits_jumps)
+    return groups, unknowns, {asset: cash for asset, (_, cash) in markets.items()}
+
+
+def polished(model: Model, quotes: Sequence[Quote], fits_jumps: bool) -> Values:
+    """Go downhill from a model that nearly fits, to the last digit, so that the end moves smoothly."""
+    _, unknowns, dividends = _problem(model, quotes, fits_jumps)
+    point = unknowns.guess
+    for _ in range(_POLISHING_ROUNDS if any(len(cash.times) for cash in dividends.values()) else 1):
+        for asset, cash in dividends.items():
+            _measured(unknowns, asset, cash, point)
+        point = _whole(unknowns).descend(point, *_POLISHING).point
+    return unknowns.values(point, float)
+
+
+def searched(
+    model: Model, quotes: Sequence[Quote], fits_jumps: bool
+) -> tuple[Values, list[diagnosis.Finding]]:
+    """Search from many starts. Return the best values, and what to know of the quoted assets."""
+    groups, unknowns, dividends = _problem(model, quotes, fits_jumps)
     if faults := list(_faults(model, unknowns)):
         raise InputError("\n".join(faults))
 
     common = unknowns.common()
     point = _together(unknowns) if len(common) else _one_by_one(unknowns, unknowns.guess)
-    point = _with_cash(unknowns, {asset: cash for asset, (_, cash) in markets.items()}, point)
-    said: list[diagnosis.Finding] = [*unknowns.notices]
+    point = _with_cash(unknowns, dividends, point)
+    said: list[diagnosis.Finding] = [*((None, text) for text in _held(unknowns)), *unknowns.notices]
     if len(common):
         point, pressed = diagnosis.on_bounds(_whole(unknowns), point, common)
         said += diagnosis.described(unknowns, None, pressed, [])
@@ -52,9 +81,8 @@ def fit(model: Model, quotes: Sequence[Quote]) -> tuple[Values, list[str]]:
         alone = _alone(unknowns, asset)
         point, pressed = diagnosis.on_bounds(alone, point, alone.free)
         said += diagnosis.described(unknowns, asset, pressed, diagnosis.loose(alone, point, pressed))
-        said += [(asset, text) for text in arbitrage.notices(markets[asset][0], [q.place for q in group])]
-    notices = [*_left_out(model, unknowns), *(_about(model, asset, text) for asset, text in said)]
-    return unknowns.values(point), notices
+        said += [(asset, text) for text in arbitrage.notices(unknowns.assets[asset].smile, group)]
+    return unknowns.values(point), said
 
 
 def _whole(unknowns: Unknowns) -> Objective:
@@ -134,11 +162,14 @@ def _too_few(count: int, needed: int) -> str:
     )
 
 
-def _left_out(model: Model, unknowns: Unknowns) -> Iterator[str]:
-    """Say what was left as it was."""
-    if idle := [asset_label(model, asset) for asset in range(model.assets) if asset not in unknowns.assets]:
+def unquoted(model: Model, quoted: Collection[int]) -> Iterator[str]:
+    """Say which assets are left as they were."""
+    if idle := [asset_label(model, asset) for asset in range(model.assets) if asset not in quoted]:
         more = f" and {len(idle) - 5:,} more" * (len(idle) > 5)
         yield f"not fitted, for lack of quotes: {', '.join(idle[:5])}{more}"
+
+
+def _held(unknowns: Unknowns) -> Iterator[str]:
     if held := sorted(map(dotted, unknowns.held)):
         yield (
             f"not fitted, as the assets without quotes share it: {', '.join(held)}; quote every asset, or "

@@ -15,9 +15,14 @@ Values = Mapping[Key, Mapping[int | None, Any]]
 
 def with_values(model: Model, values: Values) -> Model:
     """Return the model, checked again, with these values. A curve keeps its own times or dates."""
+    return Model(**with_unchecked(model, values)._given())
+
+
+def with_unchecked(model: Any, values: Values) -> Any:
+    """Return a model, as given or in years, with these values."""
     for key, by_asset in values.items():
         model = _put(model, key, by_asset, model.assets)
-    return Model(**model._given())
+    return model
 
 
 def _put(node: Any, key: Key, by_asset: Mapping[int | None, Any], assets: int) -> Any:
@@ -38,7 +43,7 @@ def _field(given: Any, by_asset: Mapping[int | None, Any], assets: int) -> Any:
 
 
 def _like(given: Any, value: Any) -> Any:
-    if not isinstance(given, Curve):
+    if not isinstance(value, list):
         return value
     # A knot of today says nothing and was not fitted, so it repeats the next.
     today = value[:1] * (len(given.values or ()) - len(value))

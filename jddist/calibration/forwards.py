@@ -32,17 +32,7 @@ def smile_of(model: Model, asset: int, quotes: Sequence[Quote]) -> tuple[Smile, 
     maturity, strike, volatility, weight = np.array(
         [(q.maturity, q.strike, q.implied_volatility, q.weight) for q in quotes]
     ).T
-    # The spot's growth includes the proportional dividends.
-    grown, kept, falls = _grown(model, asset, maturity), 1.0, []
-    for dividend in model.discrete_dividends:
-        if dividend.asset in (None, asset) and dividend.time is not None:
-            share = 1 - of_asset(dividend.fraction or 0.0, asset)
-            kept *= share
-            grown = grown * np.where(dividend.time <= maturity + SAME_TIME, share, 1)
-            if dividend.amount and kept:
-                falls.append((dividend.time, dividend.amount / (kept * _grown(model, asset, dividend.time))))
-    cash = Cash(*np.reshape(falls, (-1, 2)).T)
-    forward = grown * cash.left(maturity)
+    cash, forward = _cash(model, asset), forwards_of(model, asset, maturity)
     if (forward <= 0).any():
         raise InputError(
             f"{quotes[int(np.argmax(forward <= 0))].place}: the dividends up to this maturity take the whole "
@@ -51,6 +41,30 @@ def smile_of(model: Model, asset: int, quotes: Sequence[Quote]) -> tuple[Smile, 
     none = np.zeros(len(quotes))
     smile = Smile(maturity, np.log(strike / forward), volatility, weight, none, none)
     return replace(smile, shift=cash.shifts(smile)), cash
+
+
+def forwards_of(model: Model, asset: int, times: Array) -> Array:
+    """Return an asset's forward prices, for a model in years."""
+    return growth(model, asset, times) * _cash(model, asset).left(times)
+
+
+def _cash(model: Model, asset: int) -> Cash:
+    own = [dividend for dividend in model.discrete_dividends if dividend.asset in (None, asset)]
+    times, amounts, shares = np.reshape(
+        [(d.time, d.amount or 0.0, d.fraction or 0.0) for d in own], (-1, 3)
+    ).T
+    kept = np.cumprod(1 - shares)
+    paid = (amounts > 0) & (kept > 0)
+    return Cash(times[paid], amounts[paid] / (kept[paid] * _grown(model, asset, times[paid])))
+
+
+def growth(model: Model, asset: int, times: Array) -> Array:
+    """Return the forwards that an asset would have without its cash dividends."""
+    grown = _grown(model, asset, times)
+    for dividend in model.discrete_dividends:
+        if dividend.asset in (None, asset) and dividend.fraction:
+            grown = grown * np.where(dividend.time <= times + SAME_TIME, 1 - dividend.fraction, 1)
+    return grown
 
 
 def _grown(model: Model, asset: int, time: Any) -> Array:

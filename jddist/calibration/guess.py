@@ -4,28 +4,45 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from jddist.calibration.unknowns import Key, dotted
 from jddist.errors import InputError
 from jddist.parsing.table import Faults, folded_keys, jsonable, under
-from jddist.parsing.words import shown
+from jddist.parsing.words import is_sheet, shown
 from jddist.reading.book import read_book
 from jddist.reading.documents import reader_for
+from jddist.reading.locating import located
 from jddist.reading.market import checked_market
+from jddist.reading.quotes.sheet import read_quotes
 from jddist.reading.rows import content_of
 from jddist.reading.sources import Room, Source
 from jddist.reading.sweep import Sweep
 from jddist.scenario import Equation, Model, Scenario
-from jddist.scenario.arranging import CONTRACTS, arranged
+from jddist.scenario.arranging import CONTRACTS, arranged, opened
 from jddist.scenario.book import MOST_FAULTS, refusal
-from jddist.scenario.times import Calendar
+from jddist.scenario.times import DayCounter
 
 logger = logging.getLogger("jddist")
 
 _FITTED = ("volatility", "heston", "jumps")
+
+
+class Asked(NamedTuple):
+    """What `calibrate` is asked for. None leaves a thing to the model's own key."""
+
+    quotes: Any = None
+    fit: str | None = None
+    columns: Mapping[str, str] | None = None
+    keep: str | Iterable[str] = ()
+
+
+def _names_sheet(value: Any) -> bool:
+    items = value.values() if isinstance(value, Mapping) else value
+    return is_sheet(value) or (isinstance(value, Mapping | list) and any(map(_names_sheet, items)))
 
 
 @dataclass(frozen=True)
@@ -35,8 +52,9 @@ class Guess:
     Attributes
     ----------
     model : Model
-        With all its assets, also where a contract names only some as its underlyings.
-    calendar : Calendar
+        With all its assets, also where a contract names only some as its underlyings, and with the
+        quotes. Without a `fit`, its own fields say what is fitted.
+    calendar : DayCounter
     tables : mapping
         Those of the scenario or the market, in the shape of a file and with folded keys.
     name : str
@@ -44,7 +62,7 @@ class Guess:
     """
 
     model: Model
-    calendar: Calendar
+    calendar: DayCounter
     tables: Mapping[str, Any]
     name: str = "scenario"
 
@@ -55,7 +73,15 @@ class Guess:
             return {**self.tables, "model": model}
         # Labels on a fitted field may have been all that named the assets.
         changed = {key: fitted[key] for key in (*_FITTED, "names") if fitted.get(key) not in (None, [])}
-        return {**self.tables, "model": folded_keys(written) | changed}
+        # The paths of curves are relative to the file that named them.
+        changed |= {
+            key: fitted[key]
+            for key, value in folded_keys(written).items()
+            if key in fitted and _names_sheet(value)
+        }
+        gone = {"quotes", "fit", "fitted", "quote_columns", "volatility", "heston"} - changed.keys()
+        kept = {key: value for key, value in folded_keys(written).items() if key not in gone}
+        return {**self.tables, "model": kept | changed}
 
     def scenario(self, model: Model) -> Scenario | None:
         """Return the scenario under `model`; None for a market, and for a sweep, which is many."""
@@ -74,26 +100,45 @@ class Guess:
         ]
 
 
-def guess_of(source: Any, **dates: Any) -> Guess:
+def guess_of(source: Any, asked: Asked, **dates: Any) -> Guess:
     """Take a Model, a Scenario, the tables of a file, or the file. `dates` are the keys of a calendar."""
-    dates = {key: value for key, value in dates.items() if value is not None}
-    if isinstance(source, Scenario):  # It gave its notices when it was built.
-        return _of_tables(source._given() | dates)
-    if isinstance(source, Mapping) and "model" in folded_keys(source):
-        guess = _of_tables(folded_keys(source) | dates)
-    elif isinstance(source, Model | Equation | Mapping):
-        guess = _of_tables({"model": source} | dates)
-    elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        guess = _of_file(Source(source), dates)
-    else:
-        raise InputError(f"{shown(source)} cannot be fitted; give one Model, one Scenario, or a file's path")
-    for notice in guess.model._notices(guess.calendar):
+    file = Source(source) if isinstance(source, str | os.PathLike) or hasattr(source, "read") else None
+    with _naming(file):
+        tables = _tables(source, file) | {key: value for key, value in dates.items() if value is not None}
+        if isinstance(tables.get("model"), Equation):
+            raise InputError("an Equation has no characteristic function to fit; give a Model")
+        written = opened(tables.get("model"))
+    own = {key: written.get(key) for key in ("quotes", "fit", "quote_columns")}
+    if (sheet := own["quotes"] if asked.quotes is None else asked.quotes) is None:
+        raise InputError("there are no quotes; give a sheet of them, or name one as quotes in the [model]")
+    quotes = read_quotes(sheet, asked.columns or own["quote_columns"], asked.keep)
+    changes = {"quotes": quotes, "fit": asked.fit or own["fit"], "fitted": None, "quote_columns": None}
+    with _naming(file):
+        whole = tables | {"model": written | changes} if written else tables
+        model, calendar = _checked(whole, name := file.stem if file else "scenario")
+    if own["quotes"] is not None or model._surfaces() or not (model._has("volatility") or model.heston):
+        model = model._with(fit=model._fit)
+    # A Scenario gave its notices when it was built.
+    given = () if isinstance(source, Scenario) else model._unquoted()._notices(calendar)
+    for notice in (*given, *quotes.notices(calendar)):
         logger.warning("%s", notice)
-    return guess
+    return Guess(model, calendar, tables, name)
 
 
-def _of_file(file: Source, dates: dict[str, Any]) -> Guess:
+@contextmanager
+def _naming(file: Source | None) -> Iterator[None]:
+    """Say which file the faults are in."""
     try:
+        yield
+    except InputError as error:
+        if file is None:
+            raise
+        faults = error.faults if isinstance(error, Faults) else [("", str(error))]
+        raise refusal([": ".join(filter(None, (file.label, *fault))) for fault in faults]) from None
+
+
+def _tables(source: Any, file: Source | None) -> dict[str, Any]:
+    if file is not None:
         content = content_of(file, room := Room())
         reader = reader_for(content, file.suffix)
         drafts = reader(content) if reader else read_book(content, file.label, room, ())
@@ -101,23 +146,25 @@ def _of_file(file: Source, dates: dict[str, Any]) -> Guess:
             raise Faults(faults)
         if len(drafts) > 1:
             raise InputError(f"it holds {len(drafts):,} scenarios; give a file with one, or a market file")
-        return _of_tables(folded_keys(drafts[0].document) | dates, file.stem)
-    except InputError as error:
-        faults = error.faults if isinstance(error, Faults) else [("", str(error))]
-        raise refusal([": ".join(filter(None, (file.label, *fault))) for fault in faults]) from None
+        return folded_keys(located(drafts[0].document, file.folder))
+    if isinstance(source, Scenario):
+        return source._given()
+    if isinstance(source, Mapping) and "model" in folded_keys(source):
+        return folded_keys(located(source, ""))
+    if isinstance(source, Model | Equation | Mapping):
+        return {"model": source}
+    raise InputError(f"{shown(source)} cannot be fitted; give one Model, one Scenario, or a file's path")
 
 
-def _of_tables(tables: dict[str, Any], name: str = "scenario") -> Guess:
-    if isinstance(tables.get("model"), Equation):
-        raise InputError("an Equation has no characteristic function to fit; give a Model")
+def _checked(tables: dict[str, Any], name: str) -> tuple[Model, DayCounter]:
     if not tables.keys() & CONTRACTS.keys():
         market = checked_market(tables)
-        calendar = Calendar(
+        calendar = DayCounter(
             market.calendar.get("valuation_date"), market.calendar.get("day_count", "ACT/365F")
         )
         if faults := [(f"model.{key}", text) for key, text in market.model._check_dates(calendar)]:
             raise Faults(faults)
-        return Guess(market.model, calendar, tables)
+        return market.model, calendar
     sweep = Sweep(tables, name, {}, None)
     scenarios = [] if sweep.faults else sweep.scenarios(MOST_FAULTS)
     if sweep.faults:
@@ -126,4 +173,4 @@ def _of_tables(tables: dict[str, Any], name: str = "scenario") -> Guess:
         model = Model._of(arranged(dict(tables))["model"])
     except InputError as error:  # It may lack what only the sweep gives.
         raise Faults(under("model", error)) from None
-    return Guess(model, scenarios[0]._terms._calendar, tables, name)
+    return model, scenarios[0]._terms._day_counter

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jddist.calibration.quotes import Quote
+from jddist.parsing.words import counted
 from jddist.scenario import Model, Scenario
 
 Compared = tuple[Quote, float]
@@ -39,6 +40,11 @@ class Calibration:
         return rmse(self._compared)
 
     @property
+    def inside_spreads(self) -> float | None:
+        """The share of the quotes with a bid and an ask that the model lies between; None without any."""
+        return inside_spreads(self._compared)
+
+    @property
     def quotes(self) -> list[dict[str, Any]]:
         """The quotes in their order, each with its columns and ``model_volatility``."""
         return [{**quote.given, "model_volatility": volatility} for quote, volatility in self._compared]
@@ -51,6 +57,19 @@ class Calibration:
         for pair in self._compared:
             groups.setdefault(pair[0].asset, []).append(pair)
         return dict(sorted(groups.items()))
+
+
+def inside_spreads(compared: Iterable[Compared]) -> float | None:
+    inside = [quote.spread[0] <= found <= quote.spread[1] for quote, found in compared if quote.spread]
+    return sum(inside) / len(inside) if inside else None
+
+
+def summary(compared: Sequence[Compared]) -> str:
+    """Say how many quotes count, and how well they are met."""
+    count, error = counted(sum(quote.weight > 0 for quote, _ in compared), "quote"), rmse(compared)
+    share = inside_spreads(compared)
+    inside = "" if share is None else f"; {math.floor(1000 * share) / 10:g}% inside their spreads"
+    return f"{count}: rmse {error:.6f}, or {100 * error:.2f} points of implied volatility{inside}"
 
 
 def rmse(compared: Iterable[Compared]) -> float:

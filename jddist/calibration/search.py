@@ -35,7 +35,7 @@ def search(objective: Objective, guess: Array) -> Trial:
     thinned = replace(asset, smile=asset.smile.thinned(maturities, _STRIKES))
     rough = Objective([thinned], objective.parameters, objective.free)
 
-    descents = _DESCENTS + _DESCENTS_A_SOURCE * (len(asset.blocks) - 1)
+    descents = _DESCENTS + _DESCENTS_A_SOURCE * sum(bool(block.parameters) for block in asset.blocks[1:])
     starts = [rough.trial(point) for point in _starts(rough, guess, descents * _STARTS_A_DESCENT)]
     chosen = [guess, *(start.point for start in sorted(starts, key=_rmse)[:descents])]
     best, *others = sorted((rough.descend(point, *_ROUGH) for point in chosen), key=_rmse)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from jddist.calibration.black import Array
-from jddist.calibration.parameters import overlaps, rounded
+from jddist.calibration.parameters import overlaps
 
 # Stretches whose effects on the quotes differ by less than this many years cannot be told apart.
 _HOUR = 1e-4
@@ -44,7 +44,7 @@ class TermStructure:
         variances, knots = (values**2 * self._knots)[self._kept], self._knots[self._kept]
         self.forwards = np.sqrt(np.maximum(np.diff(variances, prepend=0), 0) / np.diff(knots, prepend=0))
 
-    def quoted(self, forwards: Array) -> float | list[float]:
+    def quoted(self, forwards: Array, rounded: Callable[[float], float]) -> float | list[float]:
         """Return the volatility, or the curve's value at each of its own knots."""
         values = np.sqrt(overlaps(self._knots, self.ends) @ forwards**2 / self._knots)
         short = np.array([rounded(value) for value in values])

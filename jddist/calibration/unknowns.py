@@ -37,6 +37,8 @@ class Unknowns:
         With its times in years.
     smiles : mapping
         The quotes that count, by the position of their asset.
+    fits_jumps : bool
+        If not, the model's jumps stay as they are.
 
     Attributes
     ----------
@@ -52,8 +54,8 @@ class Unknowns:
         What a user should know about an asset's coordinates.
     """
 
-    def __init__(self, model: Model, smiles: Mapping[int, Smile]) -> None:
-        self._model = model
+    def __init__(self, model: Model, smiles: Mapping[int, Smile], fits_jumps: bool = True) -> None:
+        self._model, self._fits_jumps = model, fits_jumps
         self.parameters: list[Parameter] = []
         self.keys: list[Key] = []
         self.owners: list[int | None] = []
@@ -62,7 +64,7 @@ class Unknowns:
         self._all_quoted = len(smiles) == model.assets
         self._guess: list[float] = []
         self._common: dict[Key, int] = {}
-        self._volatilities: dict[int, Callable[[Array], Any]] = {}
+        self._volatilities: dict[int, Callable[..., Any]] = {}
         self.assets: dict[int, Asset] = {}
         for asset, smile in smiles.items():
             parts = [self._volatility(asset, smile) if model.heston is None else self._heston(asset, smile)]
@@ -78,15 +80,17 @@ class Unknowns:
         """Return the coordinates that are fitted to all assets at once."""
         return np.array(list(self._common.values()), int)
 
-    def values(self, point: Array) -> dict[Key, dict[int | None, Any]]:
+    def values(
+        self, point: Array, rounded: Callable[[float], float] = parameters.rounded
+    ) -> dict[Key, dict[int | None, Any]]:
         """Return each fitted field's values by asset; the asset is None for a value common to all."""
         found: dict[Key, dict[int | None, Any]] = {}
         for parameter, key, owner, x in zip(self.parameters, self.keys, self.owners, point, strict=True):
             if key != ("volatility",):
-                found.setdefault(key, {})[owner] = parameters.rounded(parameter.value(x))
+                found.setdefault(key, {})[owner] = rounded(parameter.value(x))
         for asset, quoted in self._volatilities.items():
             forwards = [self.parameters[n].value(point[n]) for n in self.assets[asset].columns[0]]
-            found.setdefault(("volatility",), {})[asset] = quoted(np.array(forwards))
+            found.setdefault(("volatility",), {})[asset] = quoted(np.array(forwards), rounded)
         return found
 
     def _volatility(self, asset: int, smile: Smile) -> tuple[Block, Index]:
@@ -103,6 +107,9 @@ class Unknowns:
     def _jumps(self, asset: int, index: int) -> tuple[Block, Index]:
         source = self._model.jumps[index]
         block, common = parameters.JUMPS[source.law], []
+        if not self._fits_jumps:
+            given = {p.name: of_asset(getattr(source, p.name), asset) for p in block.parameters}
+            return block.holding(given), np.zeros(0, int)
         if source.clock == "shared" and self._model.assets > 1:
             # Kou's jumps are of one size only if all their parameters are equal.
             alike = source.law == "kou" and source.size_correlation == 1

@@ -12,7 +12,7 @@ from jddist.cli.terminal import emit, tell
 from jddist.errors import InputError
 from jddist.results.destination import Destination
 from jddist.results.layout import Table
-from jddist.results.text import counted, exact, printable
+from jddist.results.text import exact, printable
 
 if TYPE_CHECKING:
     from jddist.calibration.outcome import Calibration, Compared
@@ -25,31 +25,28 @@ _MOST_ROWS = 40
 
 
 def run(
-    scenario: str, quotes: str, keep: Sequence[str], as_json: bool, plot: str | None, overwrite: bool
+    scenario: str, quotes: str | None, as_json: bool, plot: str | None, overwrite: bool, **asked: Any
 ) -> None:
-    """Fit, print the scenario on stdout and the errors on stderr, and draw."""
-    draw = None if plot is None else _drawer(plot, [scenario, quotes], overwrite)
+    """Fit as `asked`, print the scenario on stdout and the errors on stderr, and draw."""
+    draw = None if plot is None else _drawer(plot, list(filter(None, [scenario, quotes])), overwrite)
 
-    from jddist.api.calibrating import fitted
-    from jddist.calibration.guess import guess_of
+    from jddist.api.calibrating import calibrated
+    from jddist.calibration.guess import Asked, guess_of
+    from jddist.calibration.outcome import summary
 
-    guess = guess_of(scenario)
-    fit = fitted(guess, quotes, keep)
+    guess = guess_of(scenario, Asked(quotes, **asked))
+    fit = calibrated(guess)
     document = guess.document(fit.model)
     if as_json:
         record = {"scenario": document, "rmse": fit.rmse, "quotes": fit.quotes, "notices": fit.notices}
+        record |= {} if fit.inside_spreads is None else {"inside_spreads": fit.inside_spreads}
         emit([json.dumps(record, indent=2, default=lambda date: date.isoformat())])
     else:
-        emit([f"# Fitted to {_summary(fit)}.", *_toml(document).split("\n")[:-1]])
-    tell("\n".join([*_errors(fit).lines(), f"Fitted to {_summary(fit)}."]))
+        emit([f"# Fitted to {summary(fit._compared)}.", *_toml(document).split("\n")[:-1]])
+    tell("\n".join([*_errors(fit).lines(), f"Fitted to {summary(fit._compared)}."]))
     if draw:
         draw(fit)
         tell(f"Wrote {plot}")
-
-
-def _summary(fit: Calibration) -> str:
-    count = counted(sum(quote.weight > 0 for quote, _ in fit._compared), "quote")
-    return f"{count}: rmse {fit.rmse:.6f}, or {100 * fit.rmse:.2f} points of implied volatility"
 
 
 def _errors(fit: Calibration) -> Table:
@@ -90,7 +87,7 @@ def _toml(document: Mapping[str, Any]) -> str:
             return table
         if isinstance(value, list | tuple):
             items = [tidy(item, depth + 1) for item in value]
-            if any(type(item) is dict for item in items):
+            if items and all(type(item) is dict for item in items):
                 return items
             (array := tomlkit.array()).extend(items)
             return array.multiline(any(isinstance(item, list | Mapping) for item in items))

@@ -175,7 +175,14 @@ def price(
 @guarded()
 def calibrate(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", hidden=True)],
-    quotes: Annotated[str, typer.Argument(metavar="QUOTES", hidden=True)],
+    quotes: Annotated[str | None, typer.Argument(metavar="[QUOTES]", hidden=True)] = None,
+    fit: Annotated[
+        str | None, _flag("--fit", "KIND", "Fit local, curve, heston or bates, with no first guess.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        _flag("--column", "TITLE=KEY", "Read a column of QUOTES as this key, as in K=strike; repeatable."),
+    ] = None,
     as_json: Annotated[bool, _flag("--json", None, "Print JSON: the scenario, rmse and quotes.")] = False,
     keep: Annotated[
         list[str] | None, _flag("--keep", "COLUMN", "A column of QUOTES that is no input; repeatable.")
@@ -185,14 +192,16 @@ def calibrate(
 ) -> None:
     """Fit a model to quotes of implied volatility, and print it ready to price.
 
-    SCENARIO is a scenario or a market file. Its volatilities or Heston table, and its jumps, are fitted.
+    SCENARIO is a scenario or a market file. Without --fit, its volatilities or Heston table, and its
+    jumps, are fitted.
 
     QUOTES is a .csv or .xlsx of European options: maturity or expiry, strike, implied_volatility, and
-    optionally asset and weight.
+    optionally asset and weight; or a vendor's chain or grid. By default, the quotes that SCENARIO names.
     """
-    from jddist.cli import calibrating
+    from jddist.cli import calibrating, pricing
 
-    calibrating.run(scenario, quotes, keep or [], as_json, plot, overwrite)
+    asked = {"fit": fit, "columns": pricing.columns(column or []), "keep": keep or []}
+    calibrating.run(scenario, quotes, as_json, plot, overwrite, **asked)
 
 
 @app.command()

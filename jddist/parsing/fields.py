@@ -17,7 +17,7 @@ from jddist.parsing.numerals import (
     to_number,
     to_whole,
 )
-from jddist.parsing.words import plain, shown
+from jddist.parsing.words import is_sheet, plain, shown
 
 Parser = Callable[[Any], Any]
 
@@ -40,7 +40,7 @@ def field(parser: Parser) -> PlainValidator:
     from_text = lru_cache(maxsize=256)(parser)
 
     def validate(value: Any) -> Any:
-        if type(value) is str:
+        if type(value) is str and not is_sheet(value):  # a file may have changed
             return from_text(value)
         if type(value) is SharedList:
             if parser not in value.parsed:

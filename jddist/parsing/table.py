@@ -303,5 +303,7 @@ def jsonable(value: Any) -> Any:
         return value._written()
     if isinstance(value, dt.date):
         return value.isoformat()
+    if hasattr(value, "_written"):
+        return value._written()
     named = value if hasattr(value, "__qualname__") else type(value)
     return f"{getattr(named, '__module__', None) or 'builtins'}.{named.__qualname__}"

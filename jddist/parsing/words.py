@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import os
 import re
 import reprlib
 import unicodedata
@@ -84,6 +85,14 @@ def is_remark(title: str) -> bool:
         "comment",
         "remark",
         "description",
+    )
+
+
+def is_sheet(value: object) -> bool:
+    """Tell whether a value is the path of a sheet, and not a number or a table."""
+    endings = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".json")
+    return isinstance(value, os.PathLike) or (
+        isinstance(value, str) and value[-20:].rstrip().lower().endswith(endings)
     )
 
 

@@ -17,6 +17,7 @@ from jddist.reading.closing import Closing
 from jddist.reading.documents import reader_for, without_others
 from jddist.reading.draft import Draft
 from jddist.reading.levels import level_notice
+from jddist.reading.locating import located
 from jddist.reading.market import Market, read_market
 from jddist.reading.overrides import Overrides
 from jddist.reading.renaming import Renaming
@@ -125,7 +126,7 @@ def _entries(
         except InputError as error:
             drafts = [Draft("", None, _listed(error))]
         for number, draft in enumerate(drafts, 1):
-            sweep = None
+            sweep, draft.document = None, located(draft.document, source.folder)
             if draft.document is not None or not draft.faults:
                 try:
                     name = source.stem + f"-{number}" * (len(drafts) > 1)

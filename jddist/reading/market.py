@@ -16,6 +16,7 @@ from jddist.parsing.numerals import inline
 from jddist.parsing.table import Fault, Faults, Table, folded_keys, under
 from jddist.reading.closing import Closing, closes_on, has_spot
 from jddist.reading.documents import reader_for, without_others
+from jddist.reading.locating import located
 from jddist.reading.rows import content_of
 from jddist.reading.sources import Room, Source
 from jddist.scenario.arranging import DATE_SETTINGS, contract_of, opened, with_date_settings
@@ -126,7 +127,7 @@ def read_market(given: Any, room: Room | None = None, closing: Closing | None = 
     source = None if isinstance(given, Mapping) else Source(given)
     try:
         tables, closing = (
-            folded_keys(given if source is None else _document(source, room or Room())),
+            folded_keys(located(given, "") if source is None else _document(source, room or Room())),
             closing or Closing(),
         )
         if (named := tables.pop("fixings", None)) is not None:
@@ -164,7 +165,7 @@ def _document(source: Source, room: Room) -> Any:
     content = content_of(source, room)
     if not (reader := reader_for(content, source.suffix)) or len(drafts := reader(content)) != 1:
         raise InputError(f"{_SHAPE}; `jddist example market` prints one")
-    return without_others(drafts[0], ()).document
+    return located(without_others(drafts[0], ()).document, source.folder)
 
 
 def checked_market(document: Any) -> Market:

@@ -46,6 +46,8 @@ class Source:
         What messages call it.
     stem, suffix : str
         The parts of its name: the default name of its scenarios, and the ending in lower case.
+    folder : str
+        Where the paths that it holds start from.
     frame : pandas.DataFrame or None
         The input itself, if it is one.
     """
@@ -63,6 +65,7 @@ class Source:
                 f"{shown(given)} names no file; give a path, an open file or a DataFrame, or a list of them"
             )
         self.label, self.suffix = str(name), name.suffix.lower()
+        self.folder = os.path.dirname(name) if os.path.isfile(name) else ""
         self.stem = "trade" if self.frame is not None else name.stem
 
     def read(self, room: Room) -> bytes:

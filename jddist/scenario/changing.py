@@ -15,6 +15,7 @@ from jddist.scenario.limits import MAX_DIVIDENDS
 from jddist.scenario.market.curves import Curve
 from jddist.scenario.market.local import LocalVolatility
 
+_KNOTS = Curve.model_fields.keys() | LocalVolatility.model_fields.keys()
 # Within one table, each line holds the forms in which one thing can be given.
 _FORMS = (
     (("maturity", "expiry", "periods", "every"), ("exercise_times",), ("exercise_dates",)),
@@ -45,12 +46,20 @@ _WITHIN_CLOSED_DAYS = frozenset(
 )
 
 
+def _has_keys(changes: Mapping[Any, Any]) -> bool:
+    return any(isinstance(key, tuple) and key[0] not in _KNOTS for key in changes)
+
+
 def displaced(given: Mapping[Any, Any]) -> Iterator[str]:
     """Yield the fields of a table that must make way for these: the other forms of the same thing."""
     names = {name for name, value in given.items() if value is not None}
     for forms in _FORMS:
         if not all(map(names.isdisjoint, forms)):
             yield from (name for form in forms if names.isdisjoint(form) for name in form)
+    # A whole volatility overrides the quotes. A change to one of its entries has that entry's key.
+    parts = [given.get(name) for name in ("volatility", "heston") if name in names]
+    if "quotes" not in names and any(not (isinstance(part, Mapping) and _has_keys(part)) for part in parts):
+        yield from ("quotes", "fit", "fitted")
     if "periods" not in names and folded(str(given.get("style"))) in ("american", "european"):
         yield from ("periods", "every")[: 2 - ("every" in names)]
     if "closed_days" not in names and not _WITHIN_CLOSED_DAYS.isdisjoint(given):
@@ -109,8 +118,7 @@ def put(node: Any, changes: Mapping[Key, Any], path: Key = ()) -> Any:
 
 
 def _table(node: Any, steps: Mapping[str, Mapping[Key, Any]]) -> dict[str, Any]:
-    knots = Curve.model_fields.keys() | LocalVolatility.model_fields.keys()
-    if steps.keys() <= knots and not isinstance(inline(node), Mapping | Table):
+    if steps.keys() <= _KNOTS and not isinstance(inline(node), Mapping | Table):
         node = None  # a curve or a surface takes a number's place
     table = opened(node)
     for name in displaced({step: inner.get((), inner) for step, inner in steps.items()}):

@@ -83,7 +83,7 @@ def _plain_fields() -> Iterator[tuple[str, Key]]:
     yield from (("underlying", ("underlyings",)), *((name, (name,)) for name in ("option", "note")))
     shared = Option.model_fields.keys() & Note.model_fields.keys()
     for table, kind in TABLES.items():
-        for name in kind.model_fields:
+        for name in (name for name in kind.model_fields if name != "fitted"):
             if kind is not Script or name == "product":
                 yield name, (EITHER if name in shared else table, name)
             yield from ((f"{table}{mark}{name}", (table, name)) for mark in "._")

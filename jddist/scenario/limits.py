@@ -10,6 +10,10 @@ MAX_KNOTS = 5_000
 # has some 60 expiries of up to 600 strikes.
 MAX_SURFACE_SIDE = 2_000
 MAX_SURFACE_KNOTS = 250_000
+# The rows of a market's quotes, and the quotes and maturities that one asset's surface is fitted to.
+MAX_QUOTES = 200_000
+MAX_FITTED_QUOTES = 30_000
+MAX_FITTED_MATURITIES = 200
 # Quarterly for ten years on each of MAX_ASSETS.
 MAX_DIVIDENDS = 20_000
 # Every calendar day for over fifty years.

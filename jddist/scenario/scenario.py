@@ -235,6 +235,8 @@ class Scenario(Table):
         notices = [*model._notices(terms._day_counter), *terms._notices(model.spot, model.assets)]
         notices += [*terms._stated.notices, *terms._day_count_notices()]
         notices += terms._past_notices(model.spot, model.assets, self.fixings is not None)
+        if isinstance(model, Model) and model.quotes:
+            notices += model._horizon_notices(terms._last_time(), terms._day_counter)
         if self.note and self.quote and not 1 / FAR_OFF < self.quote / self.note.notional < FAR_OFF:
             notices.append(
                 f"the quote of {plain(self.quote)} is read as the price of one note of "

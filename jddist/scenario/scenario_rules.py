@@ -125,7 +125,7 @@ def _check_methods(scenario: Scenario) -> Iterator[Fault]:
                 "use a Model, or a plain option",
             )
         return
-    features += ["Heston's stochastic volatility"] * (scenario.model.heston is not None)
+    features += ["Heston's stochastic volatility"] * scenario.model._has_variances
     if features and (others := [method for method in scenario.run.method if method != _GENERAL_METHOD]):
         yield (
             "run.method",

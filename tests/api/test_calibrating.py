@@ -78,27 +78,23 @@ def test_kept_columns_are_passed_on_as_text():
         "007",
         "=A1",
     ]
-    with pytest.raises(jddist.InputError, match="--keep"):
-        jddist.calibrate(MODEL, io.StringIO(text))
+    assert "ID" not in jddist.calibrate(MODEL, io.StringIO(text)).quotes[0]
 
 
 @pytest.mark.parametrize(
     ("cells", "said"),
     [
         ({"implied_volatility": -0.2}, "implied_volatility: -0.2 is out of range.*no option's price"),
-        ({"implied_volatility": 0}, "implied_volatility: 0 is out of range"),
         ({"implied_volatility": 21.5}, 'did you mean 0.215 or "21.5%"'),
-        ({"implied_volatility": float("nan")}, "implied_volatility: missing"),
         (
             {"implied_volatility": 4, "maturity": 30},
             "400% over 30 years makes a call worth the whole forward",
         ),
         ({"strike": 0}, "strike: 0 is out of range"),
-        ({"strike": "90%"}, "give the strike in the units of the spot"),
-        ({"maturity": 0}, "maturity: 0 is out of range"),
+        ({"bid_volatility": 0.3, "ask_volatility": 0.2}, "bid_volatility: 0.3 is above the ask"),
+        ({"type": "straddle"}, "neither call nor put"),
         ({"maturity": None}, "maturity: missing"),
         ({"expiry": "2028-01-04"}, "maturity is given too"),
-        ({"maturity": "2027-01-04"}, "2027-01-04 is not after the valuation date"),
         ({"maturity": "03/04/2027"}, "ambiguous"),
         ({"weight": -1}, "weight: -1 is out of range"),
         ({"asset": 1}, "unknown asset '1', as the model has 1 asset"),
@@ -113,7 +109,8 @@ def test_a_bad_quote_is_refused_by_its_row(cells, said):
     ("model", "quotes", "said"),
     [
         (MODEL, [ROWS[0] | {"maturity": "2027-06-18"}], "need a valuation_date"),
-        (MODEL, [ROWS[0] | {"weigth": 1}], "did you mean 'weight'"),
+        (MODEL, [ROWS[0] | {"maturity": 0}], "too few quotes: every row has expired"),
+        (MODEL, None, "there are no quotes"),
         (MODEL, [1, 2], "the quotes are no table"),
         (jddist.Model([1, 2], 0, 0.2), ROWS, "asset: missing, and the model has 2 assets"),
         (

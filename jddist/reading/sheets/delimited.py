@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 
 from jddist.errors import InputError
-from jddist.reading.sheets.header import find_header
+from jddist.reading.sheets.header import Finder, find_header
 from jddist.reading.sheets.sheet import MOST_COLUMNS, ROWS_SEARCHED, IsTitle, Row, Sheet
 from jddist.reading.sources import PastLimit
 from jddist.scenario.limits import MAX_INPUT_BYTES, MAX_SCENARIOS
@@ -18,7 +18,9 @@ _SEPARATORS = ",;\t|"
 _LONGEST_HEADER = 100_000
 
 
-def read_csv(text: str, is_title: IsTitle, most: int = MAX_SCENARIOS) -> list[Sheet]:
+def read_csv(
+    text: str, is_title: IsTitle, most: int = MAX_SCENARIOS, find: Finder = find_header
+) -> list[Sheet]:
     """Return the file's one sheet; none if it has no header."""
     readings: list[tuple[int, list[str], int, str]] = []
 
@@ -31,7 +33,7 @@ def read_csv(text: str, is_title: IsTitle, most: int = MAX_SCENARIOS) -> list[Sh
                 readings.append((number, cells, line.start(), separator))
                 yield number, cells
 
-    if (header := find_header(lines(), is_title)) is None:
+    if (header := find(lines(), is_title)) is None:
         return []
     number, _, start, separator = next(reading for reading in readings if reading[1] is header[1])
     return [Sheet.of(_rows(text[start:], separator, number), separator=separator, most=most)]

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from jddist.errors import InputError
 from jddist.parsing.dates import is_dated, tenor
 from jddist.reading.sheets.sheet import SURE_TITLES, IsTitle
 
 Line = tuple[int, Sequence[str]]
+
+Finder = Callable[[Iterable[Line], IsTitle], Line | None]
 
 _NUMERAL = re.compile(r"[-\d.,]*\d ?%?")
 # Values may spell titles, as "call" and "maturity" do, but no row of values has this many of them.

@@ -102,6 +102,8 @@ class Sheet:
         What parts the cells of a CSV file.
     from_1904 : bool
         Whether its workbook counts days from 1904, and not from 1900.
+    title : str
+        Its name in its workbook, also where it is the only one.
     """
 
     header: Row
@@ -109,6 +111,7 @@ class Sheet:
     name: str = ""
     separator: str = ""
     from_1904: bool = False
+    title: str = ""
 
     @classmethod
     def of(

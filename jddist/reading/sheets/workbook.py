@@ -14,7 +14,7 @@ from typing import Any
 from jddist.errors import InputError
 from jddist.parsing.words import shown
 from jddist.reading.sheets.formats import number_cell, text_cell
-from jddist.reading.sheets.header import find_header
+from jddist.reading.sheets.header import Finder, find_header
 from jddist.reading.sheets.package import UNPACKED, unpacked
 from jddist.reading.sheets.sheet import (
     LONGEST_CELL,
@@ -38,7 +38,7 @@ _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
 
 def read_workbook(
-    data: bytes, is_title: IsTitle, room: Room, most: int = MAX_SCENARIOS
+    data: bytes, is_title: IsTitle, room: Room, most: int = MAX_SCENARIOS, find: Finder = find_header
 ) -> tuple[list[Sheet], list[str]]:
     """Return the visible sheets that have a header, and the names of those that hold a table without one."""
     try:
@@ -57,10 +57,11 @@ def read_workbook(
                     written = formulas[page.title] if _FORMULA.search(part) else None
                     rows = _filled_down(_rows(page, written, doubt_zeros, cells), part, cells)
                     first = list(itertools.islice(rows, ROWS_SEARCHED))
-                    if header := find_header(first, is_title):
+                    if header := find(first, is_title):
                         below = itertools.chain((row for row in first if row[0] >= header[0]), rows)
                         name = page.title if len(visible) > 1 else ""
                         sheets.append(Sheet.of(below, name, from_1904=values.epoch.year == 1904, most=most))
+                        sheets[-1].title = page.title
                     elif any(sum(map(bool, row)) >= SURE_TITLES for _, row in first):
                         headless.append(page.title)
                 return sheets, headless

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
@@ -12,10 +13,14 @@ from jddist.parsing.fields import Number, each, field
 from jddist.parsing.labels import labelled
 from jddist.parsing.numerals import as_percent, inline, is_percent, to_items, to_number
 from jddist.parsing.table import Fault, Faults, Table, under
-from jddist.parsing.words import folded, plain
+from jddist.parsing.words import folded, is_sheet, plain
 from jddist.scenario.limits import MAX_KNOTS, MAX_YEARS
+from jddist.scenario.market import sheets
 from jddist.scenario.times import Calendar, date_list, moment, out_of_order, time_list
 from jddist.scenario.values import per_asset
+
+FROM_QUOTES = "quotes"
+"""In a list of volatilities, the entry of an asset that has quotes."""
 
 _DISCOUNT = Number(0, 1e6, strict=True, doubt=20, sure=200, note=", as a discount factor is positive")
 # A total variance may fall by this share of itself, which is the rounding of a flat stretch.
@@ -148,6 +153,12 @@ class Quoted:
 
     def one(self, value: Any) -> Term:
         """Read a number or a curve."""
+        if is_sheet(value):
+            table = sheets.read("curve", value)
+            try:
+                return self.one(table)
+            except ValueError as error:
+                raise Faults([("", f"{os.fspath(value)}: {text}") for _, text in under("", error)]) from None
         if not isinstance(value := inline(value), Curve | Mapping):
             return self.number(value)
         try:
@@ -166,7 +177,7 @@ class Quoted:
 
     def per_asset(self, value: Any, read_list: Callable[[Any], Any] | None = None) -> TermPerAsset:
         """Read a number or a curve for all assets, or a list with one for each, by `read_list` if given."""
-        if _is_curve(value := inline(value)):
+        if is_sheet(value) or _is_curve(value := inline(value)):
             return self.one(value)
         if any(isinstance(label, float | dt.date) for label in getattr(labelled(value), "labels", ())):
             raise ValueError(
@@ -227,7 +238,7 @@ def figures(value: Any) -> Iterable[float]:
         return [figure for item in value for figure in figures(item)]
     if isinstance(value, Curve):
         return value.values or ()
-    return () if value is None or isinstance(value, Table) else (value,)
+    return () if value is None or isinstance(value, Table | str) else (value,)
 
 
 def curves(key: str, value: Any) -> list[tuple[str, Curve]]:

@@ -13,7 +13,7 @@ from jddist.parsing.numerals import as_sequence, inline, to_items
 from jddist.parsing.table import Fault, Faults, Table
 from jddist.parsing.words import counted, folded, plain
 from jddist.scenario.limits import MAX_PRICE, MAX_SURFACE_KNOTS, MAX_SURFACE_SIDE
-from jddist.scenario.market.curves import VOLATILITY, Curve, check_span
+from jddist.scenario.market.curves import FROM_QUOTES, VOLATILITY, Curve, check_span
 from jddist.scenario.times import Calendar, date_list, moment, out_of_order, time_list
 from jddist.scenario.values import per_asset, price
 
@@ -176,11 +176,16 @@ def _to_one(value: Any) -> Volatility:
         raise Faults(error.faults) from None  # no later check can use a surface that is partly read
 
 
+def _to_entry(value: Any) -> Volatility | str:
+    is_left = value is None or (isinstance(value, str) and folded(value) == FROM_QUOTES)
+    return FROM_QUOTES if is_left else _to_one(value)
+
+
 def to_volatility(value: Any) -> VolatilityPerAsset:
     """Read a number, a curve or a surface for all assets, or a list with one for each."""
     if _is_surface(value := inline(value)):
         return _to_one(value)
-    return VOLATILITY.per_asset(value, per_asset(_to_one))
+    return VOLATILITY.per_asset(value, per_asset(_to_entry))
 
 
 def surfaces(value: VolatilityPerAsset | None, assets: int) -> dict[int, LocalVolatility]:

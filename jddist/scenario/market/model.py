@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, InstanceOf, PlainSerializer
 
+from jddist.errors import InputError
 from jddist.parsing.fields import Number, field, to_flag, whole
 from jddist.parsing.table import Fault, Table, table_list
-from jddist.parsing.words import counted
+from jddist.parsing.words import counted, one_of
 from jddist.scenario.assets import aligned, are_names, labels_of, lists, mapped, mislabelled, picked, position
 from jddist.scenario.limits import MAX_ASSETS, MAX_DATES, MAX_DIVIDENDS, MAX_PRICE
+from jddist.scenario.market import quoted_rules
 from jddist.scenario.market.correlation import (
     Correlation,
     impossible,
@@ -19,12 +21,23 @@ from jddist.scenario.market.correlation import (
     repaired,
     to_correlation,
 )
-from jddist.scenario.market.curves import VOLATILITY, YIELD, Quoted, Term, TermPerAsset, curves, in_years
+from jddist.scenario.market.curves import (
+    FROM_QUOTES,
+    VOLATILITY,
+    YIELD,
+    Quoted,
+    Term,
+    TermPerAsset,
+    curves,
+    in_years,
+)
 from jddist.scenario.market.dividends import Dividend, dividends_in_years
+from jddist.scenario.market.fitted import FITS, WITH_VARIANCES, Fitted
 from jddist.scenario.market.heston import Heston
 from jddist.scenario.market.jumps import Kou, Merton, sources, to_source
 from jddist.scenario.market.local import LocalVolatility, VolatilityPerAsset, surfaces, to_volatility
 from jddist.scenario.market.quanto import Quanto
+from jddist.scenario.market.quotes import Quotes, read_once, to_quotes
 from jddist.scenario.times import NO_VALUATION_DATE, SAME_TIME, Calendar
 from jddist.scenario.values import PerAsset, per_asset, to_names
 
@@ -42,10 +55,11 @@ class Model(Table):
     ----------
     spot : float or sequence of float
         Today's prices, per asset.
-    rate : float or Curve
+    rate : float, Curve or path
         Risk-free rate a year, continuously compounded.
     volatility : float, Curve, LocalVolatility or sequence of them
-        Volatility of the diffusion over a year, per asset. Left out with `heston`.
+        Volatility of the diffusion over a year, per asset. Left out with `heston`, and for an asset that
+        has `quotes`.
     dividend : float, Curve or sequence of them
         Continuous yield a year, per asset.
     correlation : float or matrix
@@ -65,6 +79,14 @@ class Model(Table):
     repair_correlation : bool
         Whether to price with the nearest valid matrix where one is not positive semi-definite. That is done
         anyway, with a notice, if rounding explains the fault. The fields keep the matrices as given.
+    quotes : path, DataFrame or sequence of dict, optional
+        Implied volatilities of European options, to which each quoted asset is fitted before any pricing.
+    fit : {"local", "curve", "heston", "bates"}, optional
+        What is fitted to `quotes`; by default a local volatility surface.
+    fitted : optional
+        What that fit gave, in a scenario that has been priced. It is no input.
+    quote_columns : mapping of str to str, optional
+        The keys that the titles of the sheet of `quotes` stand for: ``{"Mid": "implied_volatility"}``.
     """
 
     _place = "[model]"
@@ -75,6 +97,7 @@ class Model(Table):
     }
     _unwritten = ("discrete_dividends", "repair_correlation")
     _settled = ("assets",)
+    _keywords = ("quote_columns",)
     _per_asset = ("names", "spot", "volatility", "dividend", "correlation")
     _nested = ("jumps", "discrete_dividends", "quanto", "heston")
 
@@ -92,19 +115,32 @@ class Model(Table):
     heston: Annotated[Heston | None, field(Heston._of)] = None
     names: Annotated[tuple[str, ...] | None, field(to_names)] = None
     repair_correlation: Annotated[bool, field(to_flag)] = False
+    quotes: Annotated[
+        InstanceOf[Quotes] | None, field(to_quotes), PlainSerializer(lambda given: given and given.digest)
+    ] = None
+    fit: Annotated[str | None, field(one_of(*FITS))] = None
+    fitted: Annotated[Fitted | None, field(Fitted._of)] = None
+
+    @classmethod
+    def _arranged(cls, values: dict[str, Any]) -> dict[str, Any]:
+        columns = values.pop("quote_columns", None)
+        return (
+            values
+            if values.get("quotes") is None
+            else values | {"quotes": read_once(values["quotes"], columns)}
+        )
 
     @classmethod
     def _checks(cls) -> Iterable[Callable[[Any], Iterator[Fault]]]:
         return (
-            cls._check_volatility,
+            quoted_rules.check_volatility,
+            quoted_rules.complete_volatility,
             cls._settle_assets,
+            quoted_rules.settle_quotes,
             cls._check_correlation,
             cls._check_jump_sizes,
             cls._check_payers,
         )
-
-    def _check_volatility(self) -> Iterator[Fault]:
-        return self._one_of("volatility", "heston", "a number such as 0.2, a curve, or [model.heston]")
 
     def _settle_assets(self) -> Iterator[Fault]:
         """Put labelled lists in one order, settle the number of assets, and find lists of another length."""
@@ -159,7 +195,24 @@ class Model(Table):
     @property
     def _has_variances(self) -> bool:
         """Whether each asset's variance is part of the state."""
-        return self.heston is not None
+        return self._fit in WITH_VARIANCES if self.quotes else self.heston is not None
+
+    @property
+    def _fit(self) -> str:
+        return self.fit or "local"
+
+    def _unquoted(self) -> Self:
+        """Return the model without its quotes, and so perhaps without a volatility."""
+        return self._with(quotes=None, fit=None, fitted=None)
+
+    def _plain(self) -> Self:
+        """Return the model that is priced: with the fitted values in place of the quotes."""
+        if not self.quotes:
+            return self
+        if not (fitted := self.fitted):
+            raise InputError("the model's quotes have not been fitted; price it, or use jddist.calibrate")
+        jumps = self.jumps if fitted.jumps is None else fitted.jumps
+        return self._unquoted()._with(volatility=fitted.volatility, heston=fitted.heston, jumps=jumps)
 
     def _yields(self) -> dict[str, Any]:
         """Return the fields that compound, by their dotted keys."""
@@ -180,6 +233,8 @@ class Model(Table):
 
     def _check_dates(self, calendar: Calendar) -> Iterator[Fault]:
         """Check the curves, surfaces and dividends that are given by dates."""
+        if self.quotes:
+            yield from self.quotes.check_dates(calendar)
         for key, surface in {self._surface_key(k): each for k, each in self._surfaces().items()}.items():
             if surface.dates and not calendar.today:
                 yield f"{key}.dates", NO_VALUATION_DATE
@@ -198,6 +253,8 @@ class Model(Table):
 
     def _in_years(self, calendar: Calendar) -> Self:
         """Return the model with curves by times and values, valid matrices, and the dividends to come."""
+        if self.quotes:
+            return self._plain()._in_years(calendar)
         jumps = tuple(
             source._with(size_correlation=repaired(source.size_correlation)) for source in self.jumps
         )
@@ -225,15 +282,29 @@ class Model(Table):
                 by_name = dividend.asset not in (payer, str(payer))
                 dividends.append(dividend._with(asset=names[payer] if by_name else positions.index(payer)))
         part = self._with(discrete_dividends=tuple(dividends), assets=len(positions))
+        if self.quotes:
+            quotes = self.quotes.part(names, positions)
+            part = part._with(quotes=quotes, fit=quotes and self.fit, fitted=None)
         if len(positions) > 1:
             return mapped(part, lambda values: picked(values, positions))
         jumps = tuple(source._with(size_correlation=None) for source in self.jumps)
         part = mapped(part._with(correlation=0.0, jumps=jumps), lambda values: values[positions[0]])
-        return part._with(names=(names[positions[0]],))
+        own = None if part.volatility == FROM_QUOTES else part.volatility
+        return part._with(names=(names[positions[0]],), volatility=own)
+
+    def _horizon_notices(self, last: float, calendar: Calendar) -> Iterator[str]:
+        """Yield what to know about a trade whose `last` time is so many years away."""
+        if self.quotes:
+            yield from self.quotes.outlasted(self.names, self.assets, last, calendar)
 
     def _notices(self, calendar: Calendar) -> Iterator[str]:
         for key, value, kind in self._quoted():
             yield from kind.notices(f"model.{key}", value)
+        yield from quoted_rules.notices(self)
+        if self.quotes:
+            yield from self.quotes.notices(calendar)
+        if self.quotes and self.fitted:
+            yield from (*self.fitted.errors, *self.fitted.notices)
         for asset, surface in self._surfaces().items():
             spot = self.spot[asset] if isinstance(self.spot, tuple) else self.spot
             yield from surface._notices(f"model.{self._surface_key(asset)}", spot)

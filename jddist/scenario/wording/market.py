@@ -35,6 +35,10 @@ def sentences(trade: Stored) -> list[str]:
         return list(map(sentence, _equation(trade, model)))
     rate = f"the {'discount ' * ('quanto' in model)}rate is {_flat_or_given(model['rate'])}"
     found = [sentence(_kind(model)), sentence(f"{rate}, continuously compounded"), *_assets(trade, model)]
+    if "quotes" in model:
+        found.append(
+            f"It is fitted to {counted(len(model['quotes']), 'row')} of quotes of implied volatility."
+        )
     if trade.assets > 1:
         found.append(f"The correlation is {pairs(model['correlation'], trade)}.")
     return found + [sentence(text) for source in model["jumps"] for text in _jumps(trade, source)]

@@ -6,6 +6,7 @@ import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
+from jddist.scenario.market.fitted import REPLACED
 from jddist.scenario.times import DAYS_A_YEAR
 
 Part = Mapping[str, Any]
@@ -19,7 +20,12 @@ class Stored:
 
     @property
     def model(self) -> Mapping[str, Any]:
-        return self.given["model"]
+        """The model that was priced: where it has quotes, with the fitted values in place."""
+        model = self.given["model"]
+        fitted = {key: value for key, value in model.get("fitted", {}).items() if key in REPLACED}
+        if not (fitted and "quotes" in model):
+            return model
+        return {key: value for key, value in model.items() if key not in ("volatility", "heston")} | fitted
 
     @property
     def assets(self) -> int:

@@ -1,0 +1,1 @@
+"""Sheets of quotes, in the layouts in which vendors export them."""

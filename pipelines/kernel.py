@@ -17,9 +17,11 @@ import numpy as np
 
 from jddist.methods.one_step import kernels
 from jddist.methods.one_step.fused import resolve_valuer
-from jddist.methods.one_step.valuers import Date, Origin
+from jddist.methods.one_step.valuers import FittedDate, Origin
 from jddist.methods.problem import Problem
-from jddist.numerics.surface import Surface
+from jddist.numerics.quadrature import GROUP
+from jddist.numerics.simd import LANES
+from jddist.numerics.value_function import ValueFunction
 from jddist.runtime.process import one_blas_thread
 from pipelines.measuring import table
 from pipelines.references import case
@@ -42,16 +44,17 @@ _PROCESSORS = {
 
 
 def kernel_arguments(name: str) -> tuple[Any, ...]:
-    """What a case hands the kernel, with a made-up surface."""
+    """What a case hands the kernel, with a made-up value function."""
     problem, rng = Problem(case(name).scenario), np.random.default_rng(0)
     valuer = resolve_valuer(problem)
     features = valuer.features_for(_UNITS)
     inner, outer = rng.normal(size=(_UNITS, features + 1)), rng.random((1, _UNITS + features + 1))
-    date = Date.of(problem, 1, [Surface(np.ones(features), inner, outer, valuer.pooling_for(_UNITS))])
-    nothing = np.zeros(_PATHS, int)
-    origin = Origin(problem.process.start(_PATHS), nothing, nothing, np.zeros((1, _PATHS)))
-    with mock.patch.object(kernels, "find_means") as seen:
-        valuer.means(rng, [origin], [date], _POINTS, _PATHS // kernels.GROUP)
+    date = FittedDate.of(
+        problem, 1, [ValueFunction(np.ones(features), inner, outer, valuer.pooling_for(_UNITS))]
+    )
+    origin = Origin(problem.process.start(_PATHS), problem.timeline.today(_PATHS), np.zeros((1, _PATHS)))
+    with mock.patch.object(kernels, "add_changes") as seen:
+        valuer.means(rng, [origin], [date], _POINTS, _PATHS // GROUP)
     return tuple(seen.call_args.args)
 
 
@@ -61,8 +64,8 @@ def _best_seconds(function: Callable[[], Any]) -> float:
 
 def _timed_point(name: str, multiply_add: float) -> list[Any]:
     given = kernel_arguments(name)
-    weights, (_, inner, *_) = given[7:9]
-    seconds = _best_seconds(lambda: kernels.find_means(*given)) / (_PATHS * weights.shape[1])
+    (_, length, *_), (_, inner, *_) = given[3:5]
+    seconds = _best_seconds(lambda: kernels.add_changes(*given)) / (_PATHS * length * LANES)
     return [name, inner.shape[2] - 1, f"{seconds * 1e9:.1f}", f"{seconds / multiply_add:.0f}"]
 
 
@@ -90,7 +93,7 @@ def _assembly(code: str, triple: str, cpu: str) -> str:
 def instructions() -> None:
     """The code is compiled for each processor, and not run."""
     types = tuple(map(numba.typeof, kernel_arguments("desk-min-put-5")))
-    fresh: Any = numba.njit(kernels.find_means.py_func, error_model="numpy")  # Cached code cannot be read.
+    fresh: Any = numba.njit(kernels.add_changes.py_func, error_model="numpy")  # Cached code cannot be read.
     fresh.compile(types)
     rows = []
     for name, (triple, cpu, *patterns) in _PROCESSORS.items():

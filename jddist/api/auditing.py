@@ -6,11 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from jddist.api import preparing
 from jddist.api.pricing import run_alone
-from jddist.contracts.rules import NOBODY
 from jddist.errors import InputError
 from jddist.methods import rows
 from jddist.methods.estimates import Estimate, with_today, z_score
@@ -66,7 +63,9 @@ def audit(
         ``rule(time, prices)`` gets a time in years and prices (paths, assets), and returns True where it
         exercises, or where the issuer calls. It is not asked at maturity, where whatever is in the money
         is paid. With a parameter ``state``, it also gets a dict of arrays (paths,): ``touched``, ``rights``
-        and ``missed_coupons``, as far as they vary. With ``variance``, it gets Heston's (paths, assets).
+        and ``missed_coupons``, as far as they vary, or a script's variables as the date begins. Where both
+        sides choose, the rule is the holder's, against the issuer's fitted policy. With ``variance``, it gets
+        Heston's (paths, assets).
     seed, rtol, atol, client : optional
         As for `price`. The method is always one-step.
     """
@@ -75,11 +74,12 @@ def audit(
         raise InputError("Give audit one scenario, and a function rule(time, prices).")
     with preparing.naming(book[0]):
         problem = Problem(book[0])
-        if book[0].note and problem.contract.chooser == NOBODY:
+        if not (problem.contract.exercises_payoff or problem.timeline.choosers):
             raise InputError(
-                'the note leaves no choice to anyone, so it has no rule to audit; set call = "issuer".'
+                "the contract leaves no choice to anyone, so it has no rule to audit; "
+                'for a note, set call = "issuer".'
             )
-        if dates := set(range(1, problem.dates)) - problem.contract.pauses:
+        if dates := set(range(1, problem.dates)) - problem.timeline.auxiliary:
             _asked(problem, rule, min(dates), problem.assets + 2)
     return run_alone(problem, client, _audit, rule)
 
@@ -110,8 +110,8 @@ def _audit(pool: Pool, problem: Problem, rule: UserRule) -> Audit:
 
 def _asked(problem: Problem, rule: UserRule, date: int, paths: int) -> bool:
     """Whether the rule acts on a date in today's state."""
-    state = np.zeros(paths, int), np.full(paths, problem.contract.first_count)
-    return bool(method.decisions(problem, rule, date, problem.process.start(paths), *state)[0])
+    state = problem.timeline.today(paths)
+    return bool(method.decisions(problem, rule, date, problem.process.start(paths), state)[0])
 
 
 def _less(a: Estimate, b: Estimate) -> Estimate:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,19 +12,28 @@ from numpy.typing import ArrayLike
 from jddist.api import stored
 from jddist.api.preparing import Location, behaviour
 from jddist.api.states import State, States
-from jddist.contracts.rules import ISSUER, NOBODY, TRIGGER
+from jddist.contracts.day import HOLDER, ISSUER, Choice
 from jddist.errors import InputError
 from jddist.methods import deep_exercise
 from jddist.methods.estimates import Record
-from jddist.methods.policies import Choice
+from jddist.methods.offers import CONTINUATION, OUTPUT
+from jddist.methods.offers import State as StateOnPaths
+from jddist.methods.policies import Standing
 from jddist.methods.problem import Problem
 from jddist.methods.restoring import restore
 from jddist.numerics.sampling import stream
+from jddist.processes.outcomes import Extremes
 from jddist.runtime.store import Store
 from jddist.scenario import Scenario
 
 When = float | dt.date | str
 _SAME_TIME = 1e-6  # of the maturity, so that a time may be given as it is printed
+_CHOOSERS = {
+    frozenset[int](): None,
+    frozenset([HOLDER]): "holder",
+    frozenset([ISSUER]): "issuer",
+    frozenset([HOLDER, ISSUER]): "both",
+}
 
 
 class _Walk(NamedTuple):
@@ -48,7 +58,8 @@ class Policy:
 
     `state` is the contract's as the choice is faced, so after the barrier and the coupon: one of `states`,
     or a dict with the keys ``touched``, ``rights`` or ``missed_coupons``, each with one value or one for each
-    set of prices. `variance` is Heston's, shaped like the prices. Both are today's by default.
+    set of prices. A script's keys are its variables, as the date begins. `variance` is Heston's, shaped like
+    the prices. Both are today's by default.
 
     Attributes
     ----------
@@ -59,7 +70,7 @@ class Policy:
         time as the nearest of them. On a dividend's date, its prices are those before the fall.
     choice_times : tuple of float
         Those on which someone may choose.
-    chooser : {"holder", "issuer"} or None
+    chooser : {"holder", "issuer", "both"} or None
     states : tuple of str
         The contract's states in words, today's first.
     """
@@ -67,24 +78,30 @@ class Policy:
     def __init__(self, scenario: Scenario, method: str, record: Record) -> None:
         self.scenario, self.method, self._fitted = scenario, method, restore(Problem(scenario), record)
         self._problem = problem = self._fitted.problem
-        contract, self._states = problem.contract, States(problem.contract)
-        first = int(bool(problem.dates) and not (contract.stands_in or scenario._terms.times[0] == 0))
-        self._dates = [date for date in range(first, problem.dates + 1) if date not in contract.pauses]
+        contract, timeline, self._states = problem.contract, problem.timeline, States(problem.timeline)
+        first = int(bool(problem.dates) and not contract.offers_today)
+        self._dates = [date for date in range(first, problem.dates + 1) if date not in timeline.auxiliary]
         self.times, self.states = tuple(problem.times[self._dates].tolist()), self._states.labels
-        self.chooser = "holder" if scenario.option else "issuer" if contract.chooser == ISSUER else None
-        self.choice_times = tuple(
-            time
-            for date, time in zip(self._dates, self.times, strict=True)
-            if scenario.option or contract.rules(date)[0].decider == ISSUER
-        )
+        sides = [{e.side for e in timeline.day(date).events if isinstance(e, Choice)} for date in self._dates]
+        sides = [{HOLDER}] * len(sides) if contract.exercises_payoff else sides
+        self.chooser = _CHOOSERS[frozenset().union(*sides)]
+        self.choice_times = tuple(time for time, some in zip(self.times, sides, strict=True) if some)
 
     def __repr__(self) -> str:
         return f"<Policy of {self.scenario.name!r} by {self.method}, on {len(self.times)} dates>"
 
     def payoff(self, prices: ArrayLike) -> np.ndarray:
         """What exercise pays. For a note it is the notional, which a call pays beside the coupon."""
-        (x, shape), payoff = self._market(prices, None), self._problem.payoff
-        paid = np.full(x.shape[1], payoff.scale) if self.scenario.note else payoff.in_money(x)
+        (x, shape), problem = self._market(prices, None), self._problem
+        if not (problem.contract.exercises_payoff or problem.contract.principal):
+            raise InputError(
+                "What a script pays depends on the date and its variables. Use exercise or continuation."
+            )
+        paid = (
+            problem.payoff.in_money(x)
+            if problem.contract.exercises_payoff
+            else np.full(x.shape[1], problem.payoff.scale)
+        )
         return paid.reshape(shape)[()]
 
     def continuation(
@@ -92,9 +109,8 @@ class Policy:
     ) -> np.ndarray:
         """The estimated value of going on, in that date's money and without its coupon. 0 at maturity."""
         (x, shape), date = self._market(prices, variance), self._date(time)
-        waiting = np.zeros(x.shape[1])
-        for layer, count, places in self._states.groups(state, shape):
-            waiting[places], _ = self._continuations(x.take(places, axis=1), date, layer, count)
+        standing = self._states.on_paths(state, shape)
+        waiting = self._continuations(x, date, standing)[standing.counted, np.arange(x.shape[1])]
         return (waiting * self._problem.payoff.scale).reshape(shape)[()]
 
     def exercise(
@@ -106,23 +122,19 @@ class Policy:
         much as waiting. The issuer calls where going on would cost more.
         """
         (x, shape), date = self._market(prices, variance), self._date(time)
-        acts = np.zeros(x.shape[1], bool)
-        for layer, count, places in self._states.groups(state, shape):
-            acts[places] = self._acts(x.take(places, axis=1), date, layer, count)
+        problem, standing, known = self._problem, self._states.on_paths(state, shape), dict[Any, Any]()
+        logic, given = problem.logic(date), dict[tuple, Any]()
+        read = problem.reader(x, Extremes(), date, standing, 1, given)
+        acts = ~logic.moved_on(read, known, standing)[1] & np.full(x.shape[1], date < problem.dates)
+        if logic.choices:
+            given[(CONTINUATION,)] = self._continuations(x, date, standing)
+            offer = logic.offer(read, known, (1, x.shape[1]), logic.offered(*logic.fold(OUTPUT)))
+            for side, amount, allowed, (margin,) in offer.options:
+                if problem.contract.anytime:  # Its formula is of a raised payoff.
+                    amount, margin = problem.payoff(x), problem.payoff(x) - given[(CONTINUATION,)][0]
+                pays = amount > 0 if side == HOLDER and problem.nonnegative else True
+                acts |= allowed & pays & (side * margin >= 0)
         return acts.reshape(shape)[()]
-
-    def _acts(self, x: np.ndarray, date: int, layer: int, count: int) -> np.ndarray:
-        problem, note = self._problem, self.scenario.note
-        rule, level = problem.contract.rules(date)[layer], problem.payoff.level(x)
-        if rule.decider == NOBODY or (note and date == problem.dates):
-            return np.zeros(x.shape[1], bool)
-        if note and rule.decider == TRIGGER:
-            return level >= rule.trigger
-        waiting, left = self._continuations(x, date, layer, count)
-        if note:
-            return rule.pay(level) <= waiting
-        pay = problem.payoff(x)
-        return (pay > 0) & (pay + left >= waiting)
 
     def simulate(self, paths: int, seed: int = 0) -> np.ndarray:
         """Fresh prices (times, paths, assets) under the scenario's model."""
@@ -133,66 +145,78 @@ class Policy:
         return np.swapaxes([states[date] for date in self._dates], 1, 2)[..., : problem.assets]
 
     def _walk(self, paths: int, seed: int = 0) -> _Walk:
-        problem, rng, zeros = self._problem, _stream(paths, seed), np.zeros(paths, int)
+        problem, rng, every = self._problem, _stream(paths, seed), np.ones(paths, bool)
         acts = not self._dates[0] and bool(self.exercise(0.0, problem.process.spot).all())
-        today = Choice(
-            problem.process.start(paths),
-            zeros,
-            zeros + problem.contract.first_count,
-            zeros == 0,
-            zeros < acts,
+        today = Standing(problem.process.start(paths), problem.timeline.today(paths), every, every & acts)
+        standings = [today, *(self._fitted.standings(rng, paths) if problem.dates else ())]
+        rows = (
+            (s.x, s.state.flags, s.state.counted, s.alive, s.acts)
+            for s in map(standings.__getitem__, self._dates)
         )
-        choices = [today, *(self._fitted.choices(rng, paths) if problem.dates else ())]
-        x, layer, count, alive, chosen = map(np.array, zip(*(choices[d] for d in self._dates), strict=True))
+        x, flags, count, alive, chosen = map(np.array, zip(*rows, strict=True))
         if acts and problem.today is not None:
             alive[1:] = False
-        if self.scenario.note:
-            chosen[-1] = False
         prices, variances = np.split(x.swapaxes(1, 2), [problem.assets], axis=2)
-        states = np.where(alive, self._states.index(layer, count), -1)
+        states = np.where(alive, self._states.index(flags, count), -1)
         return _Walk(prices, states, chosen & alive, variances if variances.size else None)
 
-    def _continuations(
-        self, x: np.ndarray, date: int, layer: int, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The values (paths,) of waiting, and of the rights that acting leaves."""
-        problem, contract = self._problem, self._problem.contract
-        if date == problem.dates or not self._states.pays(layer):
-            return np.zeros(x.shape[1]), np.zeros(x.shape[1])
-        if problem.dates > 1 and not contract.goes_on(max(date, 1), layer):
-            raise InputError(
-                f"The barrier cannot have been touched by {problem.times[date]:g}. Give another state."
+    def _continuations(self, x: np.ndarray, date: int, state: StateOnPaths) -> np.ndarray:
+        """The values (outputs, paths) of waiting. Those below a path's own output are not used."""
+        problem, timeline = self._problem, self._problem.timeline
+        values, plain = (
+            np.zeros((timeline.outputs, x.shape[1])),
+            problem.contract.exercises_payoff and timeline.stateless,
+        )
+        if date and date < problem.dates:
+            state = problem.moved_on(x, Extremes(), date, state)[0]._replace(counted=state.counted)
+        for flags in np.unique(state.flags).tolist() if date < problem.dates else ():
+            if not self._states.pays(flags) or (date and flags not in timeline.paying[date]):
+                continue
+            if problem.dates > 1 and not timeline.goes_on(max(date, 1), flags):
+                raise InputError(
+                    f"The barrier cannot have been touched by {problem.times[date]:g}. Give another state."
+                )
+            there = np.flatnonzero(state.flags == flags)
+            prices, own = (
+                x.take(there, axis=1),
+                state.each(functools.partial(np.take, indices=there, axis=-1)),
             )
-        plain = self.scenario.option and contract.layers == contract.counts == 1
-        if not date:
-            starts, places = np.unique(x, axis=1, return_inverse=True)
-            first = count * contract.memory
-            values = np.array([self._fitted.continuations_today(s, layer, first) for s in starts.T]).T
-            values = values[count - first :, places.ravel()]
-            values = deep_exercise.today(self._fitted, x, values[0])[None] if plain else values
-        elif plain:
-            values = deep_exercise.continuation(self._fitted, x, date)[None]
-        else:
-            values = self._fitted.continuations(x, date, layer)[count:]
-        return values[0], values[1] if count + 1 < contract.rights else 0 * values[0]
+            if not date:
+                values[:, there] = self._today(prices, own, plain)
+            elif plain:
+                values[0, there] = deep_exercise.continuation(self._fitted, prices, date)
+            else:
+                values[:, there] = self._fitted.continuations(prices, date, own)
+        return values
+
+    def _today(self, x: np.ndarray, state: StateOnPaths, plain: bool) -> np.ndarray:
+        """Nothing is fitted today, so each distinct start is simulated. Only an option has a choice then."""
+        starts, places = np.unique(x, axis=1, return_inverse=True)
+        first = self._problem.timeline.today(1)._replace(flags=state.flags[:1])
+        values = np.array([self._fitted.continuations_today(start, first) for start in starts.T]).T[
+            :, places.ravel()
+        ]
+        return deep_exercise.today(self._fitted, x, values[0])[None] if plain else values
 
     def _market(self, prices: ArrayLike, variance: ArrayLike | None) -> tuple[np.ndarray, tuple[int, ...]]:
         """The market's states (rows, paths), and the shape of an answer."""
         process, given = self._problem.process, self._per_asset(prices, "prices")
         # Only a dividend can take a positive price to 0.
-        outside = given < 0 if len(process.dividend_times()) else given <= 0
+        outside = given < 0 if len(process.curves.dividends.times) else given <= 0
         if not np.isfinite(given).all() or (process.positive and outside.any()):
             raise InputError("A price is NaN, infinite or outside the model. Give positive numbers.")
-        if variance is not None and not len(process.factors):
+        if variance is not None and not len(process.variances):
             raise InputError("The model has no stochastic variance. Leave variance out.")
-        if len(process.factors):
-            factors = (
-                process.factors if variance is None else self._per_asset(variance, "variances", any_one=True)
+        if len(process.variances):
+            variances = (
+                process.variances
+                if variance is None
+                else self._per_asset(variance, "variances", any_one=True)
             )
-            if not (np.isfinite(factors).all() and (factors >= 0).all()):
+            if not (np.isfinite(variances).all() and (variances >= 0).all()):
                 raise InputError("A variance is NaN, infinite or negative. Give numbers from 0.")
             try:
-                given = np.concatenate(np.broadcast_arrays(given, factors), axis=-1)
+                given = np.concatenate(np.broadcast_arrays(given, variances), axis=-1)
             except ValueError:
                 raise InputError(
                     "The variances' shape does not fit the prices'. Give one for each, or one for all."
@@ -214,7 +238,7 @@ class Policy:
         return given
 
     def _date(self, time: Any) -> int:
-        terms, anytime = self.scenario._terms, self._problem.contract.stands_in
+        terms, anytime = self.scenario._terms, self._problem.contract.anytime
         years, known = time, [f"{t:.7g}" for t in self.times]
         if isinstance(time, dt.date | str | np.datetime64):
             known = [date.isoformat() for date in terms.dates or ()] or known

@@ -17,7 +17,7 @@ from jddist.calibration.cash import Cash
 from jddist.calibration.quotes import Quote
 from jddist.calibration.smile import Smile
 from jddist.errors import InputError
-from jddist.processes.curves import Piecewise, forwards
+from jddist.processes.piecewise import Piecewise, forwards
 from jddist.scenario import Model
 from jddist.scenario.times import SAME_TIME
 

@@ -6,23 +6,21 @@ from collections.abc import Callable
 from typing import Any
 
 from jddist.contracts.american import American
-from jddist.contracts.bermudan import Bermudan
 from jddist.contracts.contract import Contract
 from jddist.contracts.note import WorstOfNote
-from jddist.contracts.pauses import paused
+from jddist.contracts.option import Bermudan
 from jddist.processes.process import Process
-from jddist.scenario import Note, Option
 
-_CONTRACTS: dict[str, Callable[[Any, Process, int], Contract]] = {
+CONTRACTS: dict[str, Callable[[Any, Process, Process, int], Contract]] = {
     "bermudan": Bermudan,
     "american": American,
     "note": WorstOfNote,
 }
 
 
-def resolve_contract(terms: Option | Note, process: Process, dates: int, pauses: float) -> Contract:
-    """The contract of terms that are given in years.
+def resolve_contract(terms: Any, process: Process, base: Process, dates: int) -> Contract:
+    """The contract of terms that are given in years. An American option gets about this many `dates`.
 
-    An American option gets about this many `dates`, and another contract about this many `pauses` a year.
+    `base` sets the units of its payoff. It is the `process` itself, unless that is of a moved market.
     """
-    return paused(_CONTRACTS[getattr(terms, "style", terms._key)](terms, process, dates), pauses)
+    return CONTRACTS[getattr(terms, "style", terms._key)](terms, process, base, dates)

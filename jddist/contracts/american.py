@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jddist.contracts.bermudan import Bermudan
-from jddist.contracts.rules import Rule
+from jddist.contracts import expressions as ex
+from jddist.contracts.expressions import Value
+from jddist.contracts.option import Bermudan
 from jddist.processes.periods import HAIR, Period
 from jddist.processes.process import Process
 from jddist.scenario import Option
@@ -42,15 +43,16 @@ class _Moments(NamedTuple):
 
 
 class American(Bermudan):
-    """Its rules pay about the raised payoff. That only shapes the martingale: `pays` has the exact one."""
+    """`act` pays about the raised payoff. That only shapes the martingale: `bracket` has the exact one."""
 
-    stands_in = True
+    unproved = ""
 
-    def __init__(self, option: Option, process: Process, dates: int) -> None:
-        super().__init__(option, process, dates)
-        self._process, self._bends = process, process.bends()
+    def __init__(self, option: Option, process: Process, base: Process, dates: int) -> None:
+        self.anytime = self
+        super().__init__(option, process, base, dates)
+        self._process, self._knots = process, process.curves.knots()
         self._moments = functools.cache(self._moments_before)
-        if self.layers > 1 and not self._alive[1]:
+        if self.periods and self.periods[0].monitor and not self._knocks_in:
             self.unproved = (
                 "no upper bound can be proved for an American knock-out, as waiting for the next date "
                 f"risks the barrier; {_LOWER_ONLY}"
@@ -62,7 +64,7 @@ class American(Bermudan):
             )
 
     def _periods(self, option: Option, process: Process, dates: int) -> list[Period]:
-        maturity, paid = option.times[-1], process.dividend_times()
+        maturity, paid = option.times[-1], process.curves.dividends.times
         paid = paid[np.diff(paid, prepend=0) > 2 * HAIR]
         at_maturity = bool((paid >= maturity - HAIR).any())
         stops = [0.0, *paid[paid < maturity - HAIR].tolist(), maturity]
@@ -74,28 +76,29 @@ class American(Bermudan):
 
     def _moments_before(self, date: int) -> _Moments:
         start, end = self.periods[date - 1][:2]
-        times = np.array([start, *self._bends[(self._bends > start) & (self._bends < end)], end])
-        discounts = self._process.discounts(times)
+        times = np.array([start, *self._knots[(self._knots > start) & (self._knots < end)], end])
+        discounts = self._process.curves.discounts(times)
         interest = np.log(discounts / discounts[-1])
         growth = np.array([self.payoff.neutral_growth(self._process, time, end) for time in times])
         # Between knots each term is an exponential, which lies within (its change)**2 / 8 of its chord.
         change = max(np.abs(np.diff(interest)).max(), self.payoff.log_change(interest[:, None], growth))
         return _Moments(interest[:-1], growth[:-1], change**2 / 8 * math.exp(2 * change))
 
-    def _exercise(self, date: int) -> Rule:
-        rule = super()._exercise(date)
+    def _exercise(self, level: Value, date: int) -> Value:
+        plain = super()._exercise(level, date)
         if self.unproved or not date:
-            return rule
-        moments, spot = self._moments(date), self._process.spot
-        interest = math.exp(moments.interest[0])
-        shrunk = self.payoff.level_factor(spot, np.exp(-moments.growth[0]))
-        return rule._replace(
-            other_slope=rule.slope * interest * shrunk, other_intercept=rule.intercept * interest
+            return plain
+        moments, (slope, intercept) = self._moments(date), self.payoff.line
+        money = math.exp(moments.interest[0]) * self.payoff.scale
+        shrunk = self.payoff.level_factor(self._process.spot, np.exp(-moments.growth[0]))
+        # Rounded, so that equal periods have one formula.
+        return ex.maximum(
+            plain, level * float(f"{slope * money * shrunk:.9e}") + float(f"{intercept * money:.9e}")
         )
 
-    def pays(self, date: int, x: np.ndarray, pay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bracket(self, date: int, x: np.ndarray, amount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.unproved:
-            return pay, pay
+            return amount, amount
         moments, prices = self._moments(date), x[: len(self._process.spot)]
         raised = plain = self.payoff.excess(prices)
         for interest, growth in zip(moments.interest, moments.growth, strict=True):

@@ -1,4 +1,4 @@
-"""From a barrier's terms to what is looked at in each period."""
+"""From a barrier's terms to what is observed in each period."""
 
 from __future__ import annotations
 
@@ -7,8 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jddist.contracts.rules import TIE
-from jddist.processes.periods import HAIR, Period, Watch
+from jddist.processes.periods import HAIR, Barrier, Monitor, Period
+
+TIE = 4e-7
+"""A level within this share of a barrier or a trigger has reached it. The kernels work in float32, and must
+agree on a price that stands exactly there, as one without volatility may."""
 
 
 def periods_to(times: Sequence[float]) -> list[Period]:
@@ -17,28 +20,24 @@ def periods_to(times: Sequence[float]) -> list[Period]:
     return list(map(Period, [0.0, *ends], ends))
 
 
-def _reached(levels: np.ndarray, side: int) -> np.ndarray:
-    return levels * (1 - side * TIE)
+def barrier_at(levels: np.ndarray, side: int) -> Barrier:
+    return Barrier(tuple((levels * (1 - side * TIE)).tolist()), side)
 
 
-def beyond(spot: np.ndarray, levels: np.ndarray, side: int) -> bool:
-    """Whether a look at today's prices would touch the barrier."""
-    return bool((side * (spot - _reached(levels, side)) >= 0).any())
-
-
-def watched(periods: list[Period], levels: np.ndarray, side: int, watch: str | int | None) -> list[Period]:
-    """The periods, each with its looks at the barrier.
+def monitored(periods: list[Period], barrier: Barrier, watch: str | int | None) -> list[Period]:
+    """The periods, each with its monitoring dates. The contract's last date is always one.
 
     `watch` is ``"continuous"``, ``"maturity"``, a count a year, or any other word for every date.
     """
-    barrier = Watch(tuple(_reached(levels, side).tolist()), side, None)
 
-    def looks(period: Period) -> tuple[float, ...]:
-        if isinstance(watch, int):
-            first, last = (math.floor((time + HAIR) * watch) for time in period[:2])
-            return tuple(k / watch for k in range(first + 1, last + 1))
-        return (period.end,) * (watch != "maturity" or period is periods[-1])
+    def times(period: Period) -> tuple[float, ...]:
+        if not isinstance(watch, int):
+            return (period.end,) * (watch != "maturity" or period is periods[-1])
+        first, last = (math.floor((time + HAIR) * watch) for time in period[:2])
+        counted = tuple(k / watch for k in range(first + 1, last + 1))
+        ends_between = period is periods[-1] and not (counted and counted[-1] > period.end - HAIR)
+        return counted + (period.end,) * ends_between
 
     if watch == "continuous":
-        return [period._replace(watch=barrier) for period in periods]
-    return [p._replace(watch=barrier._replace(times=times)) if (times := looks(p)) else p for p in periods]
+        return [period._replace(monitor=Monitor((barrier,), None)) for period in periods]
+    return [p._replace(monitor=Monitor((barrier,), own)) if (own := times(p)) else p for p in periods]

@@ -1,118 +1,91 @@
-"""A contract as a small machine: a finite state, and a rule on each date for each state.
-
-The state is a *layer* and a *count*. Layer 0 is today's standing, and layer 1 that after a barrier has
-been touched. The count is of rights used or of coupons missed. A plain Bermudan has one state.
-"""
+"""A contract: named state, what it observes, and what each date does."""
 
 from __future__ import annotations
 
-import functools
+import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, Protocol
 
 import numpy as np
 
+from jddist.contracts.day import Day, Payment, Variable
 from jddist.contracts.payoff import Payoff
-from jddist.contracts.rules import HOLDER, NOBODY, Rule
 from jddist.processes.periods import Period
 
 
-class Contract(ABC):
-    """Date 0 is today, and ``periods[j]`` leads from date j to date j + 1.
+class Anytime(Protocol):
+    """Exercise at any moment, for which a contract's dates only stand in.
 
     Attributes
     ----------
-    payoff : Payoff
-        Gives the level that rules read, and the units of all values.
-    chooser : int
-        `HOLDER`, `ISSUER`, or `NOBODY` if there is never a choice to make.
-    layers, counts, first_count : int
-        How many there are, and today's count.
-    rights : int
-        How often one can act before the contract ends.
-    memory : bool
-        Whether the count is of missed coupons.
-    acts_today : bool
-        Whether the holder may act today.
-    touched : bool or None
-        Whether a barrier has been touched in layer 0. None if there is no barrier.
-    outlives_touch : bool
-        Whether anything can be paid once it has been.
-    credit_spread : float
-        Added to the rate that discounts.
-    bounded : bool
-        Whether the value stays bounded however far the prices rise.
-    cliff : float
-        What a rare event can take from a value that may show no noise otherwise, as a safe note's does not.
     unproved : str
         Why no upper bound can be given; empty if one can.
-    pauses : set of int
-        Dates that the terms do not have, on which nothing happens. They only make the pricing cheaper.
-    watched_periods : int
-        How many periods pauses should make in all, where a barrier is looked at often.
-    stands_in : bool
-        Whether the dates only stand in for exercise at any moment, so that more would be better.
     """
 
-    payoff: Payoff
+    unproved: str
+
+    def bracket(self, date: int, x: np.ndarray, amount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What exercise pays (paths,) in the lower bound and in the upper, given what `act` says."""
+
+
+class Contract(ABC):
+    """Terms that are ready to price. Date 0 is today, and ``periods[j]`` leads from date j to date j + 1.
+
+    `observe` and `act` are the only statement of its logic. Every evaluation is made from them.
+
+    Attributes
+    ----------
+    periods : list of Period
+        Each with the `Monitor` that says which extremes are observed in it.
+    variables : sequence of Variable
+    rights : int
+        How many choices can be used before it ends. With several, it has no count and one choice a date.
+    payoff : Payoff or None
+        The aggregate of the prices that `Day.level` is, and the size of the money. If there is none, the
+        methods find both from the logic.
+    exercises_payoff : bool
+        Whether all that it ever pays is that payoff, on exercise.
+    offers_today, acts_today : bool
+        Whether today is an exercise date, and whether the holder may also exercise in today's state.
+    anytime : Anytime or None
+    principal : float
+        The capital that one rare event can take from the holder, in the payoff's units.
+    named_levels : sequence of float
+        The values of the level that the terms compare it with, the main one first.
+    credit_spread : float
+        Added to the rate that discounts.
+    unpaid : sequence of Payment
+        Cash that is decided already, and paid after today.
+    dates : mapping of float to date
+        The calendar dates of its times, where the terms have them.
+    """
+
     periods: list[Period]
-    chooser: int = HOLDER
-    layers: int = 1
-    counts: int = 1
-    first_count: int = 0
+    variables: Sequence[Variable] = ()
     rights: int = 1
-    memory: bool = False
+    payoff: Payoff | None = None
+    exercises_payoff: bool = False
+    offers_today: bool = False
     acts_today: bool = False
-    stands_in: bool = False
-    touched: bool | None = None
-    outlives_touch: bool = True
+    anytime: Anytime | None = None
+    principal: float = 0.0
+    named_levels: Sequence[float] = ()
     credit_spread: float = 0.0
-    cliff: float = 0.0
-    bounded: bool
-    unproved: str = ""
-    pauses: frozenset[int] = frozenset()
-    watched_periods: int = 0
+    unpaid: Sequence[Payment] = ()
+    dates: Mapping[float, dt.date] = MappingProxyType({})
 
-    @property
-    def side(self) -> int:
-        """1 if the chooser wants a high value, and -1 if a low one."""
-        return 1 if self.chooser in (HOLDER, NOBODY) else -1
+    def observe(self, day: Day, date: int) -> None:  # noqa: B027 (most contracts have no monitor)
+        """Take note of the extremes on the way to a date.
 
-    @property
-    def may_pause(self) -> bool:
-        """An American option has no long periods, and a memory would count a pause as a missed coupon."""
-        return not (self.stands_in or self.memory)
-
-    @abstractmethod
-    def rules(self, date: int) -> tuple[Rule, ...]:
-        """One for each layer."""
-
-    def goes_on(self, date: int, layer: int) -> bool:
-        """Whether a path can be in the layer after the date, with something still to be paid."""
-        return date < len(self.periods) and (not layer or (self.outlives_touch and date >= self._first_look))
-
-    @functools.cached_property
-    def _first_look(self) -> float:
-        return next((date for date, period in enumerate(self.periods, 1) if period.watch), np.inf)
-
-    def pays(self, date: int, x: np.ndarray, pay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What acting pays (paths,) in the lower bound and in the upper, given what the rule says."""
-        return pay, pay
-
-    @abstractmethod
-    def bends(self) -> Sequence[float]:
-        """The levels near which the value bends most, the main one first. They serve for first guesses."""
-
-    def outlook(self, ended: np.ndarray, layer: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
-        """Samples (paths,) or (dates, paths) of more figures for the result, by their keys.
-
-        They are made from the date on which each path ended, and its layer and level on the last date.
+        A period may be observed in several stretches, so this can only latch flags and keep extremes.
         """
-        return {}
 
-    def state(self, layer: np.ndarray, count: np.ndarray) -> dict[str, np.ndarray]:
-        """States by the keys with which a scenario gives today's. A key that cannot vary is left out."""
-        state = {} if self.layers == 1 else {"touched": layer > 0}
-        if self.counts > 1:
-            state |= {"missed_coupons": count} if self.memory else {"rights": self.rights - count}
-        return state
+    @abstractmethod
+    def act(self, day: Day, date: int) -> None:
+        """Pay, change the state, end, or offer a choice."""
+
+    def figures(self, expected: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """More keys for its row. `expected` simulates the cash flows, the marks, the ends and the life."""
+        return expected()

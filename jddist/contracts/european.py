@@ -16,7 +16,7 @@ from jddist.numerics.compiled import kernel, piece
 from jddist.numerics.elementary import LOG2_E, exp2_within, normal_cdf, normal_density
 from jddist.numerics.sampling import principal_root
 from jddist.numerics.simd import LANES, load, maximum, padded, splat, sqrt, store
-from jddist.processes.process import Spread
+from jddist.processes.shocks import CovarianceProxy
 
 _TINY_VARIANCE = 1e-12
 
@@ -63,9 +63,9 @@ class Lognormal(European):
     It is exact for one asset. `side` is 1 for the largest, and `sign` is 1 for a call.
     """
 
-    def __init__(self, spread: Spread, side: int, sign: int, strike: float, scale: float) -> None:
-        self._drift = spread.carry - np.diag(spread.diffusion) / 2
-        self._loadings, self._own = one_factor(spread.diffusion)
+    def __init__(self, proxy: CovarianceProxy, side: int, sign: int, strike: float, scale: float) -> None:
+        self._drift = proxy.carry - np.diag(proxy.diffusion) / 2
+        self._loadings, self._own = one_factor(proxy.diffusion)
         self._terms, self._scale = (float(side), float(sign), strike, np.log(max(strike, 1e-30))), scale
         self.cost = 4 * len(self._drift)
 
@@ -93,8 +93,8 @@ class Lognormal(European):
 def _larger(mean: Any, loading: Any, own: Any, other: Any, other_loading: Any, other_own: Any) -> Any:
     """The moments of the larger of two normals, and the probability that it is the first."""
     apart, lead = loading - other_loading, mean - other
-    spread = sqrt(apart * apart + own + other_own + _TINY_VARIANCE)
-    first, bump = normal_cdf(lead / spread), spread * normal_density(lead / spread)
+    stdev = sqrt(apart * apart + own + other_own + _TINY_VARIANCE)
+    first, bump = normal_cdf(lead / stdev), stdev * normal_density(lead / stdev)
     second, excess = 1.0 - first, lead * first + bump
     square = (lead * lead + loading * loading + own) * first + lead * bump
     square = square + (other_loading * other_loading + other_own) * second
@@ -142,11 +142,16 @@ class OnProduct(European):
     """Black's formula on a geometric basket, which is exact."""
 
     def __init__(
-        self, spread: Spread, powers: np.ndarray, level: Callable[..., np.ndarray], sign: int, strike: float
+        self,
+        proxy: CovarianceProxy,
+        powers: np.ndarray,
+        level: Callable[..., np.ndarray],
+        sign: int,
+        strike: float,
     ) -> None:
-        variance = np.array([[max(powers @ spread.diffusion @ powers, 0)]])
-        carry = powers @ (spread.carry - np.diag(spread.diffusion) / 2) + variance[0] / 2
-        self._single = Lognormal(Spread(carry, variance, 0 * variance), 1, sign, strike, 1.0)
+        variance = np.array([[max(powers @ proxy.diffusion @ powers, 0)]])
+        carry = powers @ (proxy.carry - np.diag(proxy.diffusion) / 2) + variance[0] / 2
+        self._single = Lognormal(CovarianceProxy(carry, variance, 0 * variance), 1, sign, strike, 1.0)
         self._powers, self._level, self.cost = powers, level, 6 + 4 * len(powers)
 
     def values(self, x: np.ndarray, horizons: Sequence[float]) -> np.ndarray:
@@ -162,9 +167,9 @@ class OnProduct(European):
 class Bachelier(European):
     """A basket taken as normal, with its present variance. It suits spreads, whose level has either sign."""
 
-    def __init__(self, spread: Spread, weights: np.ndarray, sign: int, strike: float) -> None:
-        self._carry, self._weights, self._sign, self._strike = spread.carry, weights, sign, strike
-        self._loadings, self._own = one_factor(spread.diffusion)
+    def __init__(self, proxy: CovarianceProxy, weights: np.ndarray, sign: int, strike: float) -> None:
+        self._carry, self._weights, self._sign, self._strike = proxy.carry, weights, sign, strike
+        self._loadings, self._own = one_factor(proxy.diffusion)
         self.cost = 8 + 2 * len(weights)
 
     def _evaluate(self, x: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -199,15 +204,17 @@ class Sampled(European):
 
     _PAIRS = 6
 
-    def __init__(self, spread: Spread, payoff: Callable[[np.ndarray], np.ndarray], units: np.ndarray) -> None:
-        root, rng = principal_root(spread.diffusion), np.random.default_rng(0)
+    def __init__(
+        self, proxy: CovarianceProxy, payoff: Callable[[np.ndarray], np.ndarray], scales: np.ndarray
+    ) -> None:
+        root, rng = principal_root(proxy.diffusion), np.random.default_rng(0)
         sizes = ndtri(0.5 + (np.arange(self._PAIRS) + 0.5) / (2 * self._PAIRS))
         half = rng.permuted(np.tile(sizes / np.sqrt(np.mean(sizes**2)), (root.shape[1], 1)), axis=1)
         half *= rng.choice([-1, 1], half.shape)
         self._moves = root @ np.concatenate([half, -half], axis=1)
-        self._drift = (spread.carry - np.diag(spread.diffusion) / 2)[:, None]
-        self._payoff, self._units = payoff, units[:, None]
-        self.cost = 2 * self._PAIRS * (5 + 4 * len(units))
+        self._drift = (proxy.carry - np.diag(proxy.diffusion) / 2)[:, None]
+        self._payoff, self._scales = payoff, scales[:, None]
+        self.cost = 2 * self._PAIRS * (5 + 4 * len(scales))
 
     def _mean(self, x: np.ndarray, years: float) -> np.ndarray:
         factors = np.exp(np.minimum(self._drift * years + self._moves * years**0.5, 30))
@@ -217,7 +224,7 @@ class Sampled(European):
         return np.array([self._mean(x, years) for years in horizons])
 
     def gradients(self, x: np.ndarray, horizons: Sequence[float]) -> np.ndarray:
-        out, bumps = np.empty((len(horizons), *x.shape)), 0.01 * np.maximum(np.abs(x), 1e-6 * self._units)
+        out, bumps = np.empty((len(horizons), *x.shape)), 0.01 * np.maximum(np.abs(x), 1e-6 * self._scales)
         for i, bump in enumerate(bumps):
             up, down = x.copy(), x.copy()
             up[i] += bump

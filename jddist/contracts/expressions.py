@@ -7,6 +7,7 @@ a date to come, and the very figures on a date that has passed. True is 1 and fa
 from __future__ import annotations
 
 import functools
+import operator
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
@@ -40,6 +41,15 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": np.floor,
 }
 """What each operation means, in NumPy."""
+
+_ON_NUMBERS: dict[str, Callable[[float, float], float]] = {  # The same, faster, for a replay.
+    "divide": operator.truediv,
+    "minimum": min,
+    "maximum": max,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "equal": operator.eq,
+}
 
 
 class Expr:
@@ -118,6 +128,8 @@ def _apply(operation: str, *operands: Value, boolean: bool = False) -> Value:
         return _node(
             operation, tuple(x if isinstance(x, Expr) else float(x) for x in operands), None, boolean
         )
+    if (plain := _ON_NUMBERS.get(operation)) and operands[1]:
+        return float(plain(float(operands[0]), float(operands[1])))  # type: ignore[arg-type]
     with np.errstate(all="ignore"):
         return float(OPERATIONS[operation](*map(np.float64, operands)))  # type: ignore[arg-type]
 

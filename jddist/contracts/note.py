@@ -2,86 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from jddist.contracts import barriers
+from jddist.contracts import expressions as ex
 from jddist.contracts.contract import Contract
+from jddist.contracts.day import COUNT, FLAG, ISSUER, Day, Variable
 from jddist.contracts.payoffs import Worst
-from jddist.contracts.rules import ISSUER, NOBODY, TIE, TRIGGER, Rule
 from jddist.processes.jump_sources import each
 from jddist.processes.process import Process
 from jddist.scenario import Note
 
+_REACHED = 1 - barriers.TIE
+_LOSS = "loses capital"
+
 
 class WorstOfNote(Contract):
-    """Values are in notionals. To act is to call the note, or to redeem it on the last observation."""
+    """Its level is the lowest price over its `initial`."""
 
-    bounded = True
-    cliff = 1.0
+    principal = 1.0
 
-    def __init__(self, note: Note, process: Process, dates: int) -> None:
-        self._note, times, initial = note, np.array(note.times), each(note.initial, len(process.spot))
-        self.payoff, self.periods = (
-            Worst(note.notional, note.strike, initial, process),
-            barriers.periods_to(note.times),
-        )
-        self.credit_spread, last = note.credit_spread, len(times)
-        if note.barrier is not None:
-            levels = note.barrier * initial
-            self.touched = note.touched or (
-                note.watch == "continuous" and barriers.beyond(process.spot, levels, -1)
-            )
-            if not self.touched:
-                self.layers, self.periods = 2, barriers.watched(self.periods, levels, -1, note.watch)
-
-        paid = np.array(note.payment_times)
-        self._lags = (
-            process.discounts(paid) / process.discounts(times) * np.exp(note.credit_spread * (times - paid))
-        )
-        self._coupons = each(note.coupon_per_period, last) * self._lags
+    def __init__(self, note: Note, process: Process, base: Process, dates: int) -> None:
+        self._note, initial, last = note, each(note.initial, len(process.spot)), len(note.times)
+        self.payoff = Worst(note.notional, note.strike, initial, base)
+        self.periods, self.credit_spread = barriers.periods_to(note.times), note.credit_spread
+        self._coupons = each(note.coupon_per_period, last) * note.notional
         self._coupon_levels, self._call_levels = each(note.coupon_barrier, last), each(note.call_level, last)
         self._calls = range(note.first_call, last * (note.call != "none"), note.call_every)
-        self.chooser = ISSUER if note.call == "issuer" and self._calls else NOBODY
-        self.memory = bool(
-            note.memory and self._coupons.any() and (note.missed_coupons or self._coupon_levels.any())
-        )
-        if self.memory:
-            self.first_count, self.counts = note.missed_coupons, note.missed_coupons + last
-
-    def rules(self, date: int) -> tuple[Rule, ...]:
-        if not date:
-            return (Rule(),) * self.layers
-        lag, reached = float(self._lags[date - 1]), 1 - TIE
-        rule = Rule(
-            intercept=lag,
-            coupon_level=float(self._coupon_levels[date - 1]) * reached,
-            coupon=float(self._coupons[date - 1]),
-        )
-        if date == len(self.periods):
-            at_risk = rule._replace(decider=TRIGGER, slope=lag / self._note.strike, intercept=0.0, cap=lag)
-            return (rule._replace(decider=TRIGGER), at_risk)[-self.layers :]
-        if date in self._calls and self.chooser == ISSUER:
-            rule = rule._replace(decider=ISSUER)
-        elif date in self._calls:
-            rule = rule._replace(decider=TRIGGER, trigger=float(self._call_levels[date - 1]) * reached)
-        return (rule,) * self.layers
-
-    def bends(self) -> Sequence[float]:
-        note = self._note
-        levels = [note.barrier or 0] * (self.layers > 1) + [
-            note.strike,
-            float(np.median(self._coupon_levels)),
-        ]
+        variables, levels = [], [note.strike, float(np.median(self._coupon_levels))]
+        if note.barrier is not None:
+            barrier = barriers.barrier_at(note.barrier * initial, -1)
+            touched = note.touched or (note.watch == "continuous" and barrier.reached(process.spot))
+            variables.append(Variable("touched", FLAG, float(touched)))
+            if not touched:
+                self.periods = barriers.monitored(self.periods, barrier, note.watch)
+                levels.insert(0, note.barrier)
+        if note.memory and self._coupons.any() and (note.missed_coupons or self._coupon_levels.any()):
+            variables.append(
+                Variable("missed_coupons", COUNT, note.missed_coupons, note.missed_coupons + last)
+            )
         levels += [float(np.median(self._call_levels))] * (note.call == "auto")
-        return [level for level in dict.fromkeys(levels) if level > 0]
+        self.variables, self.named_levels = variables, [level for level in dict.fromkeys(levels) if level > 0]
 
-    def outlook(self, ended: np.ndarray, layer: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
-        last = len(self.periods)
-        below = (layer == self.layers - 1) & (level < self._note.strike * (1 - TIE))
-        return {
-            "call_probability": (ended == np.arange(1, last + 1)[:, None]) & (ended < last),
-            "loss_probability": (ended == last) & below,
-            "expected_life": np.array(self._note.times)[ended - 1],
+    def observe(self, day: Day, date: int) -> None:
+        day.state["touched"] = ex.either(day.state["touched"], *day.touched)
+
+    def act(self, day: Day, date: int) -> None:
+        note, worst, k = self._note, day.level, date - 1
+        assert note.payment_times
+        when, missed = note.payment_times[k], day.state.get("missed_coupons", 0.0)
+        earned = worst >= self._coupon_levels[k] * _REACHED if self._coupon_levels[k] else 1.0
+        day.pay((missed + 1) * self._coupons[k], when=when, where=earned)
+        if "missed_coupons" in day.state:
+            day.state["missed_coupons"] = ex.where(earned, 0.0, missed + 1)
+        if date == len(self.periods):
+            at_risk = day.state.get("touched", 1.0)
+            day.mark(_LOSS, ex.both(at_risk, worst < note.strike * _REACHED))
+            day.pay(
+                ex.where(at_risk, ex.minimum(worst * (1 / note.strike), 1.0), 1.0) * note.notional, when=when
+            )
+            day.end()
+        elif date in self._calls and note.call == "issuer":
+            day.choose(ISSUER, note.notional, when=when)
+        elif date in self._calls:
+            called = worst >= self._call_levels[k] * _REACHED
+            day.pay(note.notional, when=when, where=called)
+            day.end(called)
+
+    def figures(self, expected: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        found = expected()
+        ends = {end["time"]: end["probability"] for end in found["end_probability"]}
+        return found | {
+            "call_probability": [*(ends.get(period.end, 0.0) for period in self.periods[:-1]), 0.0],
+            "loss_probability": sum(mark["probability"] for mark in found["marks"].get(_LOSS, ())) + 0.0,
         }

@@ -8,10 +8,10 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 from jddist.contracts import expressions as ex
+from jddist.contracts.barriers import TIE
 from jddist.contracts.day import ISSUER, Day, Observations
 from jddist.contracts.expressions import Value
 from jddist.contracts.replay import TOUCHED, Replay
-from jddist.contracts.rules import TIE
 from jddist.contracts.touches import BarrierPast
 from jddist.errors import InputError
 from jddist.parsing.words import counted, plain

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jddist.contracts import expressions as ex
+from jddist.contracts.barriers import TIE
 from jddist.contracts.day import HOLDER, Day, Observations
 from jddist.contracts.expressions import Value
 from jddist.contracts.payoffs import resolve_payoff
 from jddist.contracts.replay import TOUCHED, Replay
-from jddist.contracts.rules import TIE
 from jddist.contracts.touches import BarrierPast
 from jddist.processes import resolve_process
 from jddist.processes.periods import Horizon

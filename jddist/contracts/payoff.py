@@ -13,10 +13,10 @@ from jddist.processes.process import Process
 
 FEW_ASSETS = 3
 """Up to this many assets, the prices themselves are the regressors."""
-_PRICES_AS_FEATURES = 16  # Beyond this many assets, a surface on every price is too dear to fit.
+_PRICES_AS_FEATURES = 16  # Beyond this many assets, a value function on every price is too dear to fit.
 
 
-class Form(NamedTuple):
+class Aggregator(NamedTuple):
     """How a level is made of the prices, for kernels that compute it themselves.
 
     Attributes
@@ -52,23 +52,23 @@ class Payoff(ABC):
         The contract's size, in money: its strike, or its largest weighted spot where the strike is 0.
     line : tuple of float
         The line's slope and intercept.
-    bend : float or None
+    kink : float or None
         The level at which the payoff bends, if that is known.
     bounded : bool
         Whether it stays bounded however far the prices rise.
-    form : Form or None
+    aggregator : Aggregator or None
         None if only NumPy can compute the level.
     """
 
     scale: float
     size: float
     line: tuple[float, float]
-    bend: float | None = None
+    kink: float | None = None
     bounded: bool
-    form: Form | None = None
+    aggregator: Aggregator | None = None
 
     def __init__(self, process: Process) -> None:
-        self._spread, self._spot, self._units = process.spread, process.spot, process.units
+        self._proxy, self._spot, self._scales = process.proxy, process.spot, process.scales
 
     def _prices(self, x: np.ndarray) -> np.ndarray:
         return x[: len(self._spot)]
@@ -97,17 +97,17 @@ class Payoff(ABC):
 
     def regressors(self, x: np.ndarray) -> np.ndarray:
         """The variables (k, paths) of the Longstaff-Schwartz polynomials."""
-        return x / self._units[:, None] if len(x) <= FEW_ASSETS else self.summary(x)
+        return x / self._scales[:, None] if len(x) <= FEW_ASSETS else self.summary(x)
 
     def features(self, x: np.ndarray) -> np.ndarray:
-        """The inputs (k, paths) of a surface that is evaluated in NumPy."""
-        prices = self._prices(x) / self._units[:, None]
+        """The inputs (k, paths) of a value function that is evaluated in NumPy."""
+        prices = self._prices(x) / self._scales[:, None]
         if len(prices) == 1:
             return prices
         return np.concatenate([self.summary(x), prices[: len(prices) * (len(prices) <= _PRICES_AS_FEATURES)]])
 
     def european(self) -> European:
-        return Sampled(self._spread, self, self._units)
+        return Sampled(self._proxy, self, self._scales)
 
     def ceiling(self) -> Ceiling | None:
         return None

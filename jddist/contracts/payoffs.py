@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jddist.contracts.european import Bachelier, European, Lognormal, OnProduct
-from jddist.contracts.payoff import FEW_ASSETS, Ceiling, Form, Payoff, ranked
+from jddist.contracts.payoff import FEW_ASSETS, Aggregator, Ceiling, Payoff, ranked
 from jddist.contracts.user_payoff import UserPayoff
 from jddist.errors import InputError
 from jddist.processes.jump_sources import each
@@ -27,7 +27,7 @@ class Struck(Payoff):
         self.sign, self._weights, self._strike = sign, weights, strike
         largest, whole = self._sizes()
         self.size, self.scale = abs(strike) or largest, max(abs(strike), whole)
-        self.strike = self.bend = strike / self.scale
+        self.strike = self.kink = strike / self.scale
         self.line = (float(sign), -sign * self.strike)
         self.bounded = process.positive and not len(self.ceiling().factors) and weights.min() >= 0
 
@@ -65,13 +65,13 @@ class Extreme(Struck):
     def __init__(self, side: int, sign: int, strike: float, weights: np.ndarray, process: Process) -> None:
         self._side = side
         super().__init__(sign, strike, weights, process)
-        self.form = Form("extreme", np.full(len(weights), 1 / self.scale), side)
+        self.aggregator = Aggregator("extreme", np.full(len(weights), 1 / self.scale), side)
 
     def _sizes(self) -> tuple[float, float]:
-        return self._units.max(), self._units.max() if self._side > 0 else self._units.min()
+        return self._scales.max(), self._scales.max() if self._side > 0 else self._scales.min()
 
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
-        calmest = np.arange(len(self._spot)) == np.argmin(np.diag(self._spread.total))
+        calmest = np.arange(len(self._spot)) == np.argmin(np.diag(self._proxy.total))
         return self.sign * self._spot / self.scale * (calmest | (self._side > 0)), np.eye(len(self._spot))
 
     def _in_money(self, prices: np.ndarray) -> np.ndarray:
@@ -87,11 +87,11 @@ class Extreme(Struck):
     def european(self) -> European:
         if (self._spot <= 0).any():
             return super().european()
-        return Lognormal(self._spread, self._side, self.sign, self.strike, self.scale)
+        return Lognormal(self._proxy, self._side, self.sign, self.strike, self.scale)
 
     def neutral_growth(self, process: Process, start: float, end: float) -> np.ndarray | None:
         convex = self._side == self.sign or len(self._spot) == 1
-        return process.forward_growth(start, end) if convex else None
+        return process.curves.known_growth(start, end) if convex else None
 
 
 class Worst(Payoff):
@@ -105,8 +105,8 @@ class Worst(Payoff):
     def __init__(self, notional: float, strike: float, initial: np.ndarray, process: Process) -> None:
         super().__init__(process)
         self.scale = self.size = notional
-        self._initial, self.bend, self.line = initial[:, None], strike, (-1 / strike, 1.0)
-        self.form = Form("extreme", 1 / initial, -1)
+        self._initial, self.kink, self.line = initial[:, None], strike, (-1 / strike, 1.0)
+        self.aggregator = Aggregator("extreme", 1 / initial, -1)
 
     def level(self, x: np.ndarray) -> np.ndarray:
         return (self._prices(x) / self._initial).min(0)
@@ -115,15 +115,41 @@ class Worst(Payoff):
         return ranked(self._prices(x) / self._initial, -1, min(len(self._spot), FEW_ASSETS))
 
 
+class Aggregate(Payoff):
+    """For a contract with no payoff of its own: any aggregator's level, and the `scale` of its money."""
+
+    line = (0.0, 0.0)
+    aggregator: Aggregator
+
+    def __init__(self, aggregator: Aggregator, scale: float, bounded: bool, process: Process) -> None:
+        super().__init__(process)
+        self.aggregator, self.scale, self.size, self.bounded = aggregator, scale, scale, bounded
+
+    def level(self, x: np.ndarray) -> np.ndarray:
+        family, weights, side = self.aggregator
+        if family == "sum":
+            return weights @ self._prices(x)
+        return (np.max if side > 0 else np.min)(weights[:, None] * self._prices(x), axis=0)
+
+    def summary(self, x: np.ndarray) -> np.ndarray:
+        return self.level(x)[None]
+
+    def ceiling(self) -> Ceiling | None:
+        """It is taken to grow as the prices do, by a factor that is not known."""
+        return (
+            None if self.bounded else Ceiling(0.0, np.full(len(self._spot), np.inf), np.eye(len(self._spot)))
+        )
+
+
 class Basket(Struck):
     """On a weighted sum."""
 
     def __init__(self, sign: int, strike: float, weights: np.ndarray, process: Process) -> None:
         super().__init__(sign, strike, weights, process)
-        self.form = Form("sum", weights / self.scale)
+        self.aggregator = Aggregator("sum", weights / self.scale)
 
     def _sizes(self) -> tuple[float, float]:
-        parts = np.abs(self._weights) * self._units
+        parts = np.abs(self._weights) * self._scales
         return parts.max(), parts.sum()
 
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -140,10 +166,10 @@ class Basket(Struck):
         return np.array([parts.sum(0), np.sqrt(np.einsum("ap,ap->p", parts, parts))])
 
     def european(self) -> European:
-        return Bachelier(self._spread, self._weights / self.scale, self.sign, self.strike)
+        return Bachelier(self._proxy, self._weights / self.scale, self.sign, self.strike)
 
     def neutral_growth(self, process: Process, start: float, end: float) -> np.ndarray | None:
-        return process.forward_growth(start, end)
+        return process.curves.known_growth(start, end)
 
     def offset(self, x: np.ndarray) -> np.ndarray | float:
         if self._weights.min() >= 0:
@@ -162,7 +188,7 @@ class Geometric(Struck):
 
     def __init__(self, sign: int, strike: float, weights: np.ndarray, process: Process) -> None:
         super().__init__(sign, strike, weights, process)
-        self.form, self.bounded = Form("product", weights), sign < 0
+        self.aggregator, self.bounded = Aggregator("product", weights), sign < 0
         if sign > 0 and (tails := process.tails()) and np.isinf(tails.lift(weights[None])[0]):
             raise InputError(
                 "option.weights: a cash dividend can take a price with a negative exponent to 0, which makes "
@@ -170,7 +196,7 @@ class Geometric(Struck):
             )
 
     def _sizes(self) -> tuple[float, float]:
-        log_level = self._weights @ np.log(self._units)
+        log_level = self._weights @ np.log(self._scales)
         if abs(log_level) > _LARGEST_LOG:
             raise InputError(
                 f"option.weights: the geometric basket is exp({log_level:.0f}) today. "
@@ -192,7 +218,7 @@ class Geometric(Struck):
         return self.level(x)[None]
 
     def european(self) -> European:
-        return OnProduct(self._spread, self._weights, self.level, self.sign, self.strike)
+        return OnProduct(self._proxy, self._weights, self.level, self.sign, self.strike)
 
     def neutral_growth(self, process: Process, start: float, end: float) -> np.ndarray | None:
         """The level is one more asset if its own forward is known. Else a put on a mean is convex."""
@@ -204,7 +230,7 @@ class Geometric(Struck):
         ):
             return weights * (growth / (weights @ weights))
         convex = self.sign < 0 and weights.min() >= 0 and weights.sum() <= 1 + 1e-12
-        return process.forward_growth(start, end) if convex else None
+        return process.curves.known_growth(start, end) if convex else None
 
     def log_change(self, interest: np.ndarray, growth: np.ndarray) -> float:
         return super().log_change(interest, growth @ self._weights[:, None])

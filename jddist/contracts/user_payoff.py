@@ -25,8 +25,8 @@ class UserPayoff(Payoff):
         self._given, self.scale = given, 1.0
         moves = np.random.default_rng(0).standard_normal((len(self._spot), len(self._spot) + 255))
         probe = self._spot[:, None] * np.exp(_PROBE_SPREAD * moves)
-        probe += (self._spot == 0)[:, None] * self._units[:, None] * moves
-        self.size = abs(strike) or float(self._units.max())
+        probe += (self._spot == 0)[:, None] * self._scales[:, None] * moves
+        self.size = abs(strike) or float(self._scales.max())
         self.scale = float(self(probe).max()) or self.size
         if not strike:  # A payoff need not be in the spots' units, as a digital shows.
             self.size = min(self.size, 4 * self.scale)
@@ -34,7 +34,7 @@ class UserPayoff(Payoff):
         self.bounded = process.positive and self._levels_off(probe, np.sign(moves))
 
     def _levels_off(self, probe: np.ndarray, signs: np.ndarray) -> bool:
-        """A guess, which only shapes the surface."""
+        """A guess, which only shapes the value function."""
         try:
             with np.errstate(all="ignore"):
                 far, farther = (self(probe * _FAR ** (k * signs)).max() for k in (1, 2))
@@ -49,7 +49,7 @@ class UserPayoff(Payoff):
     def summary(self, x: np.ndarray) -> np.ndarray:
         x = self._prices(x)
         if self._given.features is None:
-            prices = x / self._units.mean()
+            prices = x / self._scales.mean()
             extremes = [ranked(prices, side, min(len(x) - 1, 2)) for side in (1, -1)]
             return np.concatenate([[self(x)], prices.mean(0, keepdims=True), *extremes])
         given = call("features", self._given.features, rows(x))
@@ -64,5 +64,5 @@ class UserPayoff(Payoff):
     def features(self, x: np.ndarray) -> np.ndarray:
         if self._given.features is None:
             return super().features(x)
-        prices = self._prices(x) / self._units[:, None]
+        prices = self._prices(x) / self._scales[:, None]
         return np.concatenate([self.summary(x), prices[: len(prices) * (len(prices) <= FEW_ASSETS)]])

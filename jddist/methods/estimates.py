@@ -43,6 +43,8 @@ class Bounds(NamedTuple):
         What a time step may add to either bound.
     figures : mapping
         More keys for the result, as they are.
+    gross : float or None
+        The mean size of the cash, where the price can be negative.
     """
 
     lower: Estimate
@@ -53,6 +55,12 @@ class Bounds(NamedTuple):
     step_error: float | None = None
     notices: tuple[str, ...] = ()
     figures: Mapping[str, Any] = MappingProxyType({})
+    gross: float | None = None
+
+    @property
+    def size(self) -> float:
+        """What a relative tolerance is taken of."""
+        return max(self.lower.value, 0) if self.gross is None else self.gross
 
 
 class Demand(NamedTuple):
@@ -100,9 +108,11 @@ def unseen(problem: Problem, paths: float, paying: float) -> float:
     Without it, a sample in which no path ends in the money would claim to be exact. So would a note
     whose inner points all miss its barrier, and there the floor is what one more point might lose.
     """
-    move = math.sqrt(np.diag(problem.process.spread.total).max() * problem.times[-1])
+    move = math.sqrt(np.diag(problem.process.proxy.total).max() * problem.times[-1])
     one_path = _UNSEEN_SHARE * min(move, 1) * problem.payoff.size / problem.payoff.scale / paths
-    one_point = problem.contract.cliff * min(move / _CALM, 1) / (LANES * paths)
+    one_point = (
+        max(problem.contract.principal, not problem.contract.payoff) * min(move / _CALM, 1) / (LANES * paths)
+    )
     return max(one_path / (1 + (paying / _FEW_PAYING) ** 2), one_point)
 
 

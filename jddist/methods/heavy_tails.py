@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from jddist.errors import InputError
 from jddist.methods.estimates import Bounds, Estimate, z_score
 from jddist.methods.problem import Problem
-from jddist.processes.numeraire import Numeraire
-from jddist.processes.tails import LIGHT, Limit
+from jddist.processes.tails import LIGHT, Limit, Numeraire
 
 _PLAIN = Limit(4.0, 1.75)  # Beyond, one path in 400 carries half the mean, or a part of it is never drawn.
 _UNTILTED = Limit(3.0, 2.25)  # for a model with no numeraire, whose narrow intervals need a finite variance
@@ -22,11 +22,15 @@ _NOTICE = (
     "the payoff has no ceiling, and much of its value lies on paths too rare to sample; the upper bound is "
     "the value of what the option delivers, which is safe but wide"
 )
+_REFUSAL = (
+    "the cash has no ceiling, and much of its value lies on paths too rare to sample, so no interval is "
+    "honest. Cap the cash with min(), or check the volatility and the jumps."
+)
 
 
 def _within(problem: Problem, limit: Limit) -> bool:
     ceiling, tails = problem.payoff.ceiling(), problem.process.tails()
-    if not (problem.dates and ceiling and tails and len(ceiling.factors)) or problem.contract.bounded:
+    if not (problem.dates and ceiling and tails and len(ceiling.factors)) or problem.payoff.bounded:
         return True
     return tails.within(ceiling.powers, 0, float(problem.times[-1]), limit)
 
@@ -46,12 +50,12 @@ def _delivered(problem: Problem) -> float:
     """
     ceiling, tails, times = problem.payoff.ceiling(), problem.process.tails(), problem.times[1:]
     assert ceiling and tails
-    if problem.contract.stands_in:
-        times = np.union1d(problem.times, problem.process.bends()).clip(max=times[-1])
+    if problem.contract.anytime:
+        times = np.union1d(problem.times, problem.process.curves.knots()).clip(max=times[-1])
     growth = np.array([tails.log_means(ceiling.powers, 0, time) for time in times]) + tails.lift(
         ceiling.powers
     )
-    discounts = problem.process.discounts(times)
+    discounts = problem.discount(times)
     terms = (np.exp(np.minimum(growth, 600)) * discounts[:, None]).max(0)
     return float(ceiling.fixed * discounts.max() + ceiling.factors @ terms) * problem.contract.rights
 
@@ -66,6 +70,8 @@ def guarded(problem: Problem, found: Bounds, tilted: bool) -> Bounds:
         ceiling += float(problem.payoff(problem.process.start(1))[0])
     can_tilt = problem.once(numeraire) is not None
     sampled = tilted and can_tilt
+    if not (sampled or np.isfinite(ceiling)):
+        raise InputError(_REFUSAL)
     if sampled and found.upper.value + z_score(problem) * found.upper.error < ceiling:
         return found
     return found._replace(

@@ -10,17 +10,17 @@ import numpy as np
 
 from jddist.methods.blocks import BATCH
 from jddist.methods.estimates import Record
+from jddist.methods.offers import State
 from jddist.methods.problem import Problem
 from jddist.numerics.regression import monomials
 from jddist.numerics.sampling import stream
 
 
-class Choice(NamedTuple):
+class Standing(NamedTuple):
     """Paths on a date: the market's state, the contract's, which paths still live, and which of them act."""
 
     x: np.ndarray
-    layer: np.ndarray
-    counted: np.ndarray
+    state: State
     alive: np.ndarray
     acts: np.ndarray
 
@@ -44,18 +44,18 @@ class Policy(ABC):
         """The fitted value (paths,) of waiting, on a date after today and before maturity."""
 
     @abstractmethod
-    def continuations_today(self, start: np.ndarray, layer: int, count: int) -> np.ndarray:
+    def continuations_today(self, start: np.ndarray, state: State) -> np.ndarray:
         """The value (rights,) of waiting today in one state (rows,), for each number of rights used.
 
         Nothing is fitted there, so it is simulated.
         """
 
     @abstractmethod
-    def choices(self, rng: np.random.Generator, paths: int) -> Iterator[Choice]:
+    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[Standing]:
         """Simulate fresh paths, and yield what the policy does on each date after today."""
 
-    def continuations(self, x: np.ndarray, date: int, layer: int) -> np.ndarray:
-        """The same (counts, paths) for each count of the contract, in one layer."""
+    def continuations(self, x: np.ndarray, date: int, state: State) -> np.ndarray:
+        """The same (outputs, paths) for each count or number of rights used, in the rest of this state."""
         return self.continuation(x, date)[None]
 
     def stops(self, x: np.ndarray, date: int, payoff: np.ndarray) -> np.ndarray:
@@ -116,14 +116,14 @@ class RegressionPolicy(Policy):
         inside, outside = self._coefficients[date - 1] @ regression_basis(self.problem, x, date)
         return np.where(self.problem.payoff(x) > 0, inside, outside)
 
-    def continuations_today(self, start: np.ndarray, layer: int, count: int) -> np.ndarray:
+    def continuations_today(self, start: np.ndarray, state: State) -> np.ndarray:
         x = np.repeat(start[:, None], max(4096, BATCH // (2 * len(start))), axis=1)
         return self.follow(stream(self.problem.seed, "today"), x, 0).mean(keepdims=True)
 
-    def choices(self, rng: np.random.Generator, paths: int) -> Iterator[Choice]:
+    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[Standing]:
         problem, x, alive = self.problem, self.problem.process.start(paths), np.ones(paths, bool)
         for date in range(1, problem.dates + 1):
             x, acts = problem.step(rng, x, date - 1).x, np.zeros(paths, bool)
             acts[self.stops(x, date, problem.payoff(x) * alive)] = True
-            yield Choice(x, np.zeros(paths, int), np.zeros(paths, int), alive, acts)
+            yield Standing(x, problem.timeline.today(paths), alive, acts)
             alive = alive & ~acts

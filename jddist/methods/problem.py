@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import functools
 import hashlib
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from jddist.contracts import resolve_contract
 from jddist.contracts.european import European
+from jddist.contracts.payoff import Payoff
+from jddist.methods import inference
+from jddist.methods.auxiliary import with_auxiliary_dates
+from jddist.methods.offers import Logic, State
+from jddist.methods.timeline import Timeline
 from jddist.numerics.sampling import stream
 from jddist.processes import resolve_process
+from jddist.processes.outcomes import Extremes, Step
 from jddist.processes.periods import Horizon
-from jddist.processes.process import Step
+from jddist.processes.process import Hedgeable, Process
 from jddist.scenario import Scenario
 
 Made = TypeVar("Made")
@@ -29,13 +35,13 @@ class Resolution(NamedTuple):
         The dates that stand in for exercise at any moment.
     steps : int
         Time steps a year, for a process that cannot be sampled exactly.
-    pauses : int
+    auxiliary : int
         Dates a year on which nothing happens, to cut long periods into short ones.
     """
 
     dates: int = 16
     steps: int = 12
-    pauses: int = 0
+    auxiliary: int = 0
 
 
 class Problem:
@@ -50,29 +56,100 @@ class Problem:
     today : float or None
         What exercise today pays, if it is allowed and ends the contract. Methods leave it out, and it
         enters afterwards as a floor on both bounds.
+    base : Problem
+        The problem whose units, features and value functions serve this one: itself, unless it is `moved`.
     """
 
-    def __init__(self, scenario: Scenario, resolution: Resolution = Resolution()) -> None:  # noqa: B008 (frozen)
+    def __init__(
+        self,
+        scenario: Scenario,
+        resolution: Resolution = Resolution(),  # noqa: B008 (frozen)
+        base: Problem | None = None,
+    ) -> None:
         self.scenario, self.resolution, self.seed = scenario, resolution, scenario.run.seed
-        plain = scenario._in_years()
+        self.base, plain = base or self, scenario._in_years()
         times, self.assets = plain._terms.times, plain.model.assets
         longest = float(f"{np.diff([0, *times]).max():.11e}")
-        self.process = resolve_process(plain.model, Horizon(times[-1], longest, resolution.steps))
-        contract = resolve_contract(plain._terms, self.process, resolution.dates, resolution.pauses)
-        self.contract = contract
-        self.payoff, self.periods, self.dates = contract.payoff, contract.periods, len(contract.periods)
+        horizon = Horizon(times[-1], longest, resolution.steps)
+        self.process: Process = resolve_process(plain.model, horizon, base.process if base else None)
+        self.contract = contract = resolve_contract(
+            plain._terms, self.process, self.base.process, resolution.dates
+        )
+        self.timeline = Timeline(contract, with_auxiliary_dates(contract, resolution.auxiliary), self.assets)
+        self.periods, self.dates = self.timeline.periods, len(self.timeline.periods)
         self.times = np.array([0.0, *(period.end for period in self.periods)])
-        self.discounts = self.process.discounts(self.times) * np.exp(-contract.credit_spread * self.times)
+        self.discounts = self.discount(self.times)
+        self.payoff: Payoff
+        self.named_levels: Sequence[float]
+        if contract.payoff:
+            self.payoff, self.named_levels = contract.payoff, contract.named_levels
+        elif base:
+            self.payoff, self.named_levels = base.payoff, base.named_levels
+        else:
+            self.payoff, self.named_levels = inference.payoff_of(self.timeline, self.process)
         ends_today = contract.acts_today and contract.rights == 1
         self.today = float(self.payoff(self.process.start(1))[0]) if ends_today else None
         self._made: dict[Any, Any] = {}
 
-    def __reduce__(self) -> tuple[type[Problem], tuple[Scenario, Resolution]]:
+    def __reduce__(self) -> tuple[type[Problem], tuple[Scenario, Resolution, Problem | None]]:
         """Workers resolve the scenario again, since it is far smaller."""
-        return Problem, (self.scenario, self.resolution)
+        return Problem, (self.scenario, self.resolution, None if self.base is self else self.base)
 
     def refined(self, resolution: Resolution) -> Problem:
         return self if resolution == self.resolution else self.once(_refined, resolution)
+
+    def moved(self, scenario: Scenario) -> Problem:
+        """The same trade in a market close by. This one's fitted records serve it as they are."""
+        return Problem(scenario, self.resolution, self.base)
+
+    def discount(self, times: np.ndarray) -> np.ndarray:
+        """What the contract's cash at each time is worth today."""
+        return self.process.curves.discounts(times) * np.exp(-self.contract.credit_spread * times)
+
+    def logic(self, date: int, flags: int | None = None) -> Logic:
+        """A date's formulas, in any state or with these flags."""
+        return self.once(_logic, date, flags if self.timeline.flags else None)
+
+    def reader(
+        self, x: np.ndarray, extremes: Extremes, date: int, state: State, rows: int, given: dict[tuple, Any]
+    ) -> Callable[[tuple], Any]:
+        """The inputs of a date's formulas, on paths that come to it in this state.
+
+        An extreme that was not observed is the price, and touches nothing.
+        """
+
+        def read(key: tuple) -> Any:
+            if key in given:
+                return given[key]
+            match key:
+                case ("level",):
+                    return self.payoff.level(x)
+                case ("output",):
+                    return state.counted + np.arange(rows)[:, None] if rows > 1 else state.counted
+                case ("changed", bit):
+                    return (np.maximum(state.flags, 0) >> bit & 1) * 1.0
+                case ("number", k):
+                    return state.numbers[k]
+                case ("touched", k) if monitor := self.periods[date - 1].monitor:
+                    return extremes.touch(monitor.barriers[k])
+            prices = {"lowest": extremes.lowest, "highest": extremes.highest}.get(key[0])
+            return (x if prices is None else prices)[key[1]]
+
+        return read
+
+    def moved_on(self, x: np.ndarray, extremes: Extremes, date: int, state: State) -> tuple[State, Any]:
+        """The state that a date leaves, and where the terms let the contract go on."""
+        return self.logic(date).moved_on(self.reader(x, extremes, date, state, 1, {}), {}, state)
+
+    @functools.cached_property
+    def nonnegative(self) -> bool:
+        """Whether the contract can never be worth less than nothing."""
+        return self.contract.exercises_payoff or inference.extent(self.timeline).nonnegative
+
+    @property
+    def hedgeable(self) -> Hedgeable:
+        """The process, for the methods that a scenario may ask for only if it is one."""
+        return cast(Hedgeable, self.process)
 
     def once(self, make: Callable[..., Made], *arguments: Any) -> Made:
         """``make(problem, *arguments)``, which is kept for the next call."""
@@ -97,7 +174,7 @@ class Problem:
     @functools.cached_property
     def is_exact(self) -> bool:
         """Whether no time step can add an error."""
-        return all(map(self.process.is_exact, self.periods))
+        return not any(map(self.process.steps_a_year, self.periods))
 
     def remaining(self, date: int) -> float:
         """The years from a date to maturity."""
@@ -112,7 +189,8 @@ class Problem:
 
         Released stores hold it, so the paths must stay as they are.
         """
-        process, payoff = self.process.as_released(), self.payoff
+        process, payoff = self.process, self.payoff
+        process = process.as_released() if isinstance(process, Hedgeable) else process
         rng, digest, x = stream(0, "behaviour"), hashlib.sha256(), process.start(self.assets + 255)
         for date, period in enumerate(self.periods):
             x = process.advance(rng, x, period, process.shocks(rng, x.shape[1], period, 1.5, 2)).x
@@ -123,4 +201,19 @@ class Problem:
 
 
 def _refined(problem: Problem, resolution: Resolution) -> Problem:
-    return Problem(problem.scenario, resolution)
+    return Problem(
+        problem.scenario, resolution, None if problem.base is problem else problem.base.refined(resolution)
+    )
+
+
+def _logic(problem: Problem, date: int, flags: int | None) -> Logic:
+    def worth(time: float) -> float:
+        lag = (
+            1.0
+            if time == problem.times[date]
+            else problem.discount(np.array([time]))[0] / problem.discounts[date]
+        )
+        return float(lag / problem.payoff.scale)
+
+    timeline = problem.timeline
+    return Logic(timeline.day(date, flags).events, timeline.transition(date, flags), worth, timeline.rights)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from jddist.methods.estimates import Record
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.policies import Policy, RegressionPolicy
 from jddist.methods.problem import Problem
 
-_KINDS = {"regression": RegressionPolicy, "surface": SurfacePolicy.of_format_1, "surfaces": SurfacePolicy}
+_KINDS = {"regression": RegressionPolicy, "surface": FittedPolicy.of_format_1, "surfaces": FittedPolicy}
 
 
 def restore(problem: Problem, record: Record) -> Policy:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[st
     if with_greeks:
         figures |= greeks(pool, problem, found)
         notices += figures.pop("notices", [])
-    if not all(np.isfinite(value).all() for value in figures.values()):
+    if not _finite(list(figures.values())):
         raise RunError(
             f"{method} overflowed, so it gives no figure. Check the volatility, jump sizes and maturity."
         )
@@ -48,8 +49,10 @@ def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[st
 
     scale, run = problem.payoff.scale, problem.scenario.run
     width = figures.get("ci_high", np.inf) - figures["ci_low"]
-    met = bool(width <= scale * tolerance(problem, figures["price"] / scale))
-    if not met and _VERY_WIDE * figures["price"] < width < np.inf:
+    size = figures["price"] if found.gross is None else found.gross * scale
+    figures["tolerance"] = scale * tolerance(problem, size / scale)
+    met = bool(width <= figures["tolerance"])
+    if not met and _VERY_WIDE * size < width < np.inf:
         notices.append(
             "the interval is very wide, so its midpoint is no estimate of the price; quote the interval"
         )
@@ -63,12 +66,18 @@ def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[st
     }
 
 
+def _finite(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return all(map(_finite, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, float) or math.isfinite(value)
+
+
 def _interval(problem: Problem, found: Bounds) -> dict[str, Any]:
-    """No contract here is worth less than nothing, so nothing is shown below 0."""
+    """Nothing is shown below 0 for a contract that cannot be worth less."""
     z, step_error = z_score(problem), (found.step_error or 0) * problem.payoff.scale
     lower, lower_se = _in_money(problem, found.lower)
     figures = {"lower": lower, "lower_se": lower_se, "price": lower}
-    figures["ci_low"] = max(0.0, lower - z * lower_se - step_error)
+    figures["ci_low"] = max(_least(problem), lower - z * lower_se - step_error)
     if found.upper:
         upper, upper_se = _in_money(problem, found.upper)
         figures |= {"upper": upper, "upper_se": upper_se, "price": (lower + upper) / 2}
@@ -76,7 +85,11 @@ def _interval(problem: Problem, found: Bounds) -> dict[str, Any]:
     return figures if found.step_error is None else figures | {"step_error": step_error}
 
 
+def _least(problem: Problem) -> float:
+    return 0.0 if problem.nonnegative else -math.inf
+
+
 def _in_money(problem: Problem, bound: Estimate) -> tuple[float, float]:
     (value, error), payoff = with_today(problem, bound), problem.payoff
     exact = float(payoff.in_money(problem.process.start(1))[0]) if value == problem.today else None
-    return max(value * payoff.scale, 0.0) if exact is None else exact, error * payoff.scale
+    return max(value * payoff.scale, _least(problem)) if exact is None else exact, error * payoff.scale

@@ -10,10 +10,12 @@ import numpy as np
 
 from jddist.methods import heavy_tails
 from jddist.methods.blocks import NANOSECOND
+from jddist.methods.offers import State
 from jddist.methods.problem import Problem
 from jddist.numerics.sampling import stream
 from jddist.processes.jump_cells import Cells, Partition
-from jddist.processes.process import Jumps, Shocks, Step
+from jddist.processes.outcomes import Step
+from jddist.processes.shocks import Jumps, Shocks
 from jddist.runtime.pool import Pool, Task
 from jddist.runtime.slabs import Slabs, Variable
 
@@ -70,7 +72,8 @@ class Training:
     def _variables(self, problem: Problem) -> dict[str, Variable]:
         variables = {
             "prices": Variable("asset", problem.assets, "float64"),
-            "variances": Variable("asset", len(problem.process.factors), "float64"),
+            "variances": Variable("asset", len(problem.process.variances), "float64"),
+            "numbers": Variable("variable", len(problem.timeline.numbers), "float64"),
             "wiener": Variable("driver", problem.process.hedged, "float32"),
             "jumps": Variable("cell", len(Cells(problem.process, self.cells)), "uint8"),
         }
@@ -127,6 +130,12 @@ class Paths:
             return np.vstack([x, self.read(problem, "variances", chunk, date)])
         return x
 
+    def numbers(self, problem: Problem, chunk: int, date: int) -> np.ndarray:
+        """The contract's numbers (variables, paths) after a date."""
+        if date and problem.timeline.numbers:
+            return self.read(problem, "numbers", chunk, date)
+        return problem.timeline.today(self.slabs.size).numbers
+
     def simulate(self, problem: Problem, chunk: int) -> int:
         """Write a chunk, and return the number of its slabs."""
         return sum(1 for _ in self._write(problem, chunk))
@@ -134,7 +143,7 @@ class Paths:
     def _write(self, problem: Problem, chunk: int) -> Iterator[dict[str, np.ndarray]]:
         training, depth = self.training, self.slabs.depth
         rng, cells = stream(problem.seed, training.name, chunk), Cells(problem.process, training.cells)
-        x = problem.process.start(training.size)
+        x, state = problem.process.start(training.size), problem.timeline.today(training.size)
         for first in range(0, problem.dates, depth):
             dates = range(first, min(first + depth, problem.dates))
             slab = {
@@ -150,15 +159,26 @@ class Paths:
                 x, slab["prices"][row], slab["wiener"][row] = step.x, step.x[: problem.assets], step.wiener
                 if "variances" in slab:
                     slab["variances"][row] = x[problem.assets :]
+                if "numbers" in slab:
+                    state = _going_on(problem, step, date + 1, state)
+                    slab["numbers"][row] = state.numbers
                 if len(cells):
                     slab["jumps"][row] = cells.count(step.jumps, training.size)
             self.slabs.write(chunk, first, slab)
             yield slab
 
 
+def _going_on(problem: Problem, step: Step, date: int, state: State) -> State:
+    """A path that ends keeps the state in which it lived, which is where a fit is needed."""
+    after, alive = problem.moved_on(step.x, step.extremes, date, state)
+    alive = alive & np.isfinite(after.numbers).all(0)
+    return State(*(np.where(alive, *fields) for fields in zip(after, state, strict=True)))
+
+
 def _dispersed_step(problem: Problem, rng: np.random.Generator, x: np.ndarray, date: int) -> Step:
-    """The barrier is not watched, as a state's targets are found for every layer."""
-    process, period, paths = problem.process, problem.periods[date].unwatched(), x.shape[1]
+    """Only numbers need the extremes, as a state's targets are found for every state of the flags."""
+    process, period, paths = problem.process, problem.periods[date], x.shape[1]
+    period = period if problem.timeline.numbers else period.unmonitored()
     plain, wide = process.shocks(rng, paths, period), _wide_shocks(problem, rng, paths // WIDE_EVERY, date)
     plain.wiener[:, ::WIDE_EVERY] = wide.wiener
     jumps = [
@@ -169,7 +189,9 @@ def _dispersed_step(problem: Problem, rng: np.random.Generator, x: np.ndarray, d
     if numeraire := problem.once(heavy_tails.numeraire):
         tilted = np.array_split(np.arange(1, paths, 2), min(numeraire.count, paths // 2))
         for term, which in enumerate(tilted):
-            step.x[:, which] = numeraire.tilted(term).step(rng, x[:, which], period).x
+            other = numeraire.step(term, rng, x[:, which], period)
+            step.x[:, which] = other.x
+            step.extremes.put(which, other.extremes)
     return step
 
 

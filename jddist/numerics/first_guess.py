@@ -1,4 +1,4 @@
-"""Where the fit of a surface starts, and the coordinates in which it takes its steps."""
+"""Where the fit of a value function starts, and the coordinates in which it takes its steps."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jddist.numerics.surface import Inputs, Kink, Surface
+from jddist.numerics.value_function import Inputs, Kink, ValueFunction
 
 _FAINTEST_FEATURE = 1e-6  # A feature that varies by less than this share of itself is float32 rounding.
 _FAINTEST_DIRECTION, _WHITENING_FLOOR = 1e-7, 1e-5  # likewise, as eigenvalues of the features' correlation
@@ -21,13 +21,15 @@ _TREND_NOISE, _KINK_NOISE = 0.15, 0.05
 class Sample(NamedTuple):
     """Training states with their targets (outputs, paths) and weights (paths,).
 
-    `payoff` (paths,) says where the targets may start to bend, if no kink is known.
+    `payoff` (paths,) says where the targets may start to bend, if no kink is known. `carried` (k, paths)
+    are the last features as the later function would see them, if they change from date to date.
     """
 
     inputs: Inputs
     target: np.ndarray
     payoff: np.ndarray
     weight: np.ndarray
+    carried: np.ndarray | None = None
 
 
 class Frame(NamedTuple):
@@ -46,9 +48,9 @@ class Frame(NamedTuple):
 
 
 def first_guess(
-    sample: Sample, later: Surface | None, units: int, pooling: np.ndarray, kink: Kink
-) -> tuple[Surface, Frame]:
-    """From a `later` date's surface if there is one, else from the kink and from random units."""
+    sample: Sample, later: ValueFunction | None, units: int, pooling: np.ndarray, kink: Kink
+) -> tuple[ValueFunction, Frame]:
+    """From a `later` date's value function if there is one, else from the kink and from random units."""
     features = sample.inputs(pooling if later is None else later.pooling)[0].astype(float)
     share = sample.weight.astype(float) ** 2 / np.sum(sample.weight.astype(float) ** 2)
     centre = (features @ share).astype(np.float32).astype(float)
@@ -57,7 +59,11 @@ def first_guess(
     varied = np.sqrt((sample.target - (sample.target @ share)[:, None]) ** 2 @ share) + 1e-30
     frame = Frame(whiten, varied / varied.mean())
     if later is not None:
-        return later.widened(kink).recentred(centre), frame
+        if sample.carried is None:
+            return later.widened(kink).recentred(centre), frame
+        z = whiten @ np.vstack([centred, np.ones(len(share))])
+        fit = np.linalg.lstsq((z * share) @ z.T, (z * share) @ sample.carried.T, rcond=1e-9)[0]
+        return later.composed(centre, fit.T @ whiten), frame
     inner = _fresh_units(sample, whiten[:-1, :-1] @ centred, share, units) @ whiten
     rng, places = np.random.default_rng(1), len(kink.places)
     for unit in range(round(units * _AT_KINKS) if kink.features else 0):
@@ -68,7 +74,9 @@ def first_guess(
         )
         inner[unit] *= _KINK_NOISE
         inner[unit, [feature, -1]] += slope, slope * (centre[feature] - kink.places[place] - scatter)
-    return Surface(centre, inner, np.zeros((len(sample.target), units + len(centre) + 1)), pooling), frame
+    return ValueFunction(
+        centre, inner, np.zeros((len(sample.target), units + len(centre) + 1)), pooling
+    ), frame
 
 
 def _fresh_units(sample: Sample, z: np.ndarray, share: np.ndarray, units: int) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""Fitting a surface by Levenberg-Marquardt. A round is one set of normal equations, summed over chunks.
+"""Fitting a function by Levenberg-Marquardt. A round is one set of normal equations, summed over chunks.
 
 The outputs' coefficients are linear, and are solved for exactly in each round. What is left for the
-damped step is the Schur complement in the *bends*: the units' weights, and the features' parameters.
+damped step is the Schur complement in the nonlinear parameters: the units' weights, and the features'
+parameters.
 """
 
 from __future__ import annotations
@@ -13,14 +14,14 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from jddist.numerics.first_guess import Frame, Sample
-from jddist.numerics.surface import Surface
+from jddist.numerics.value_function import ValueFunction
 
 _RIDGE = 4e-6  # The products are summed in float32, so directions fainter than this are rounding.
 _ROUNDING = _RIDGE / 20  # what that rounding may hide of a loss, for each unit of the step's squared size
 _RIDGE_RETRIES = (1, 30, 1000)  # its multiples to try, where rounding has left a matrix indefinite
 _EASED, _TIGHTENED = 4, 8  # The damping falls slower than it rises, so that it does not swing.
 _DAMPINGS = (1e-6, 100)
-_OWN_DAMPING = 0.01  # Mostly one damping for all bends, or faint units would take wild steps.
+_OWN_DAMPING = 0.01  # Mostly one damping for all nonlinear parameters, or faint units would take wild steps.
 _SLOW_GAIN, _SLOW_ROUNDS = 0.98, 3  # The fit ends after this many rounds that each gain less than 2%.
 _LARGEST_WEIGHT = 1e8  # of a unit, whose square must be a float32 on features of up to 2**30
 _LARGEST_POOLING_STEP = 2  # They are logarithms of weights, for which the linear model does not hold further.
@@ -35,34 +36,34 @@ class Rounds(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """A surface with its sum of weighted squares, and the damping to start the next fit with."""
+    """A value function with its sum of weighted squares, and the damping to start the next fit with."""
 
-    surface: Surface
+    function: ValueFunction
     loss: float
     damping: float
 
 
-def normal_equations(sample: Sample, surface: Surface, whiten: np.ndarray) -> np.ndarray:
+def normal_equations(sample: Sample, function: ValueFunction, whiten: np.ndarray) -> np.ndarray:
     """The Gram matrix of the Jacobian's rows (outer, inner, pooling) and the residuals, all weighted.
 
     The inner rows are for units whose coefficients are 1, so that any others can be put in afterwards.
     The pooling rows are for the outputs' mean.
     """
-    features, slopes = sample.inputs(surface.pooling)
-    (units, width), (pools, _, paths), k = surface.inner.shape, slopes.shape, len(whiten)
-    inner, outer = surface.inner.astype(np.float32), surface.outer.astype(np.float32)
+    features, slopes = sample.inputs(function.pooling)
+    (units, width), (pools, _, paths), k = function.inner.shape, slopes.shape, len(whiten)
+    inner, outer = function.inner.astype(np.float32), function.outer.astype(np.float32)
     raw = np.ones((width, paths), np.float32)
-    np.subtract(features, surface.centre[:, None].astype(np.float32), out=raw[:-1])
+    np.subtract(features, function.centre[:, None].astype(np.float32), out=raw[:-1])
     a = inner @ raw
     ridge = np.sqrt(1 + a * a)
     a /= ridge
 
-    linear, bent = units + k, units + k + units * k
-    rows = np.empty((bent + surface.pooling.size + len(outer), paths), np.float32)
-    z, bends, pooled = rows[units:linear], rows[linear:bent], rows[bent : -len(outer)]
+    linear, weighted = units + k, units + k + units * k
+    rows = np.empty((weighted + function.pooling.size + len(outer), paths), np.float32)
+    z, nonlinear, pooled = rows[units:linear], rows[linear:weighted], rows[weighted : -len(outer)]
     np.multiply(ridge, sample.weight, out=rows[:units])
     np.multiply(whiten.astype(np.float32) @ raw, sample.weight, out=z)
-    np.multiply(a[:, None], z, out=bends.reshape(units, k, paths))
+    np.multiply(a[:, None], z, out=nonlinear.reshape(units, k, paths))
     if slopes.size:
         mean = outer.mean(0)
         gradient = (inner[:, 1 : 1 + pools].T * mean[:units]) @ a + mean[units + 1 : units + 1 + pools, None]
@@ -73,48 +74,52 @@ def normal_equations(sample: Sample, surface: Surface, whiten: np.ndarray) -> np
 
 
 def minimise(
-    equations: Callable[[Surface], np.ndarray], surface: Surface, frame: Frame, rounds: Rounds, damping: float
+    equations: Callable[[ValueFunction], np.ndarray],
+    function: ValueFunction,
+    frame: Frame,
+    rounds: Rounds,
+    damping: float,
 ) -> Fitted:
-    """Return the best surface of those tried, each with its best linear coefficients."""
-    best, slow = _Projected(surface, equations(surface), frame), 0
+    """Return the best value function of those tried, each with its best linear coefficients."""
+    best, slow = _Projected(function, equations(function), frame), 0
     for done in range(1, max(rounds.usual, rounds.most)):
         if slow == _SLOW_ROUNDS or (done >= rounds.usual and best.loss <= rounds.enough):
             break
-        surface = best.stepped(damping)
-        trial = _Projected(surface, equations(surface), frame)
+        function = best.stepped(damping)
+        trial = _Projected(function, equations(function), frame)
         if trial.loss < best.loss:
             slow = slow + 1 if trial.loss > _SLOW_GAIN * best.loss else 0
             best, damping = trial, max(damping / _EASED, _DAMPINGS[0])
         else:
             damping = min(damping * _TIGHTENED, _DAMPINGS[1])
-    return Fitted(best.surface, best.loss, damping)
+    return Fitted(best.function, best.loss, damping)
 
 
 class _Projected:
-    """A surface with its best linear coefficients, and the equations for its bends from there."""
+    """A function with its best linear coefficients, and the equations for its other parameters."""
 
-    def __init__(self, surface: Surface, gram: np.ndarray, frame: Frame) -> None:
-        self._frame, self._gram, outputs = frame, gram, len(surface.outer)
-        self._linear = linear = len(surface.inner) + len(frame.whiten)
+    def __init__(self, function: ValueFunction, gram: np.ndarray, frame: Frame) -> None:
+        self._frame, self._gram, outputs = frame, gram, len(function.outer)
+        self._linear = linear = len(function.inner) + len(frame.whiten)
         self._ridge = _RIDGE * (np.diag(gram)[:linear] + 1e-300)
         right = gram[:linear, -outputs:]
         self._move = move = _solve(gram[:linear, :linear], self._ridge, right)
-        self.surface = surface._replace(outer=surface.outer + self._outer(move))
+        self.function = function._replace(outer=function.outer + self._outer(move))
         size = float(self._ridge @ (move**2).sum(1)) / _RIDGE
         left = np.trace(gram[-outputs:, -outputs:]) - np.vdot(move, 2 * right - gram[:linear, :linear] @ move)
         self.loss = float(abs(left) + _ROUNDING * size)
 
     def _outer(self, move: np.ndarray) -> np.ndarray:
-        """A move (linear, outputs) in whitened coordinates, as a change of `Surface.outer`."""
+        """A move (linear, outputs) in whitened coordinates, as a change of `ValueFunction.outer`."""
         units = self._linear - len(self._frame.whiten)
         return np.hstack([move[:units].T, move[units:].T @ self._frame.whiten])
 
-    def stepped(self, damping: float) -> Surface:
-        (centre, inner, outer, pooling), (whiten, scales) = self.surface, self._frame
+    def stepped(self, damping: float) -> ValueFunction:
+        (centre, inner, outer, pooling), (whiten, scales) = self.function, self._frame
         gram, linear, outputs, units = self._gram, self._linear, len(outer), len(inner)
         mixed, own = gram[:linear, linear:-outputs], gram[linear:-outputs, linear:-outputs]
         if not len(own):
-            return self.surface
+            return self.function
         # The ridge held the linear move back a little; the rest of it is made now.
         solved = _solve(
             gram[:linear, :linear], self._ridge, np.hstack([mixed, self._ridge[:, None] * self._move])
@@ -128,10 +133,12 @@ class _Projected:
         extra = _RIDGE * diagonal + damping * (diagonal.mean() + _OWN_DAMPING * diagonal)
         step = _solve((own - mixed.T @ coupling) * (factors.T @ factors), extra, gradient)
 
-        bends, pooled = step[: units * len(whiten)], step[units * len(whiten) :]
-        return Surface(
+        nonlinear, pooled = step[: units * len(whiten)], step[units * len(whiten) :]
+        return ValueFunction(
             centre,
-            np.clip(inner + bends.reshape(units, len(whiten)) @ whiten, -_LARGEST_WEIGHT, _LARGEST_WEIGHT),
+            np.clip(
+                inner + nonlinear.reshape(units, len(whiten)) @ whiten, -_LARGEST_WEIGHT, _LARGEST_WEIGHT
+            ),
             outer + self._outer(rest - coupling @ (factors * step).T),
             pooling + np.clip(pooled, -_LARGEST_POOLING_STEP, _LARGEST_POOLING_STEP).reshape(pooling.shape),
         )

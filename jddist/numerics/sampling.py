@@ -84,6 +84,16 @@ def principal_root(covariance: np.ndarray) -> np.ndarray:
     return root * np.where(root.sum(0) < 0, -1, 1)
 
 
+def turned(root: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    """The root of the same covariance that is nearest to another (Procrustes)."""
+    if root.shape != towards.shape:
+        return root
+    if np.array_equal(root, towards):
+        return towards
+    left, _, right = np.linalg.svd(root.T @ towards)
+    return root @ left @ right
+
+
 class Mixer:
     """Multiplies normals (..., rank, count) by a root (n, rank), cheaply when each row has one entry."""
 

@@ -1,4 +1,4 @@
-"""A numba type for `LANES` float32 numbers that are worked on at once.
+"""A numba type for `LANES` float32 numbers that are worked on at once, and one for float64 numbers.
 
 LLVM's loop vectoriser gives up on the kernels' nested loops, and prefers half-width registers where it
 does not. Arithmetic on this type is vector code by construction, on any CPU: LLVM splits each operation
@@ -23,27 +23,33 @@ intrinsic: Any = extending.intrinsic  # Its type hints count the typing context 
 LANES = 32
 _CACHE_LINE = 64  # bytes
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="jddist.vector")
+    def __init__(self, number: Any, lanes: Any) -> None:
+        self.number, self.lanes = number, lanes
+        super().__init__(name=f"jddist.vector[{number}]")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+        super().__init__(manager, kind, kind.lanes)
 
 
-_VECTOR = _Vector()
+_VECTOR, _WIDE = _Vector(types.float32, _FLOATS), _Vector(types.float64, _DOUBLES)
 
 
-def aligned(size: int) -> np.ndarray:
-    """An empty float32 array that starts on a cache line. A vector that straddles two is slow to move."""
-    room = np.empty(size + _CACHE_LINE // 4, np.float32)
-    first = -room.ctypes.data % _CACHE_LINE // 4
+def _widest(*kinds: Any) -> _Vector:
+    return _WIDE if _WIDE in kinds else _VECTOR
+
+
+def aligned(size: int, dtype: type = np.float32) -> np.ndarray:
+    """An empty array that starts on a cache line. A vector that straddles two is slow to move."""
+    room: np.ndarray = np.empty(size + _CACHE_LINE // 4, dtype)
+    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
     return room[first : first + size]
 
 
@@ -56,29 +62,32 @@ def padded(array: np.ndarray) -> np.ndarray:
     return out
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _VECTOR:
+def _in_lanes(context: Any, builder: Any, value: Any, kind: Any, to: _Vector = _VECTOR) -> Any:
+    if kind == to:
         return value
-    empty = ir.Constant(_FLOATS, ir.Undefined)
-    first = builder.insert_element(
-        empty, context.cast(builder, value, kind, types.float32), ir.IntType(32)(0)
-    )
+    if isinstance(kind, _Vector):
+        return (builder.fpext if to == _WIDE else builder.fptrunc)(value, to.lanes)
+    empty = ir.Constant(to.lanes, ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, kind, to.number), ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.Constant(_INTEGERS, None))
 
 
 def _lanewise(build: Callable[..., Any], *kinds: Any) -> Any:
     """The signature and code of an operation whose arguments are vectors or numbers."""
+    to = _widest(*kinds)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return build(builder, *(_spread(context, builder, *pair) for pair in zip(values, kinds, strict=True)))
+        pairs = zip(values, kinds, strict=True)
+        return build(builder, *(_in_lanes(context, builder, value, kind, to) for value, kind in pairs))
 
-    return _VECTOR(*kinds), generate
+    return to(*kinds), generate
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    lanes = values[0].type
+    kind, bits = ir.FunctionType(lanes, [lanes] * len(values)), 32 if lanes == _FLOATS else 64
     return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), values
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f{bits}"), values
     )
 
 
@@ -89,26 +98,34 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any)
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """The lanes from flat position `start` of a contiguous float32 array, or of an int32 one, converted."""
+    """The lanes from flat position `start` of a contiguous float array, or of an int32 one, converted."""
+    lanes = {types.float32: _FLOATS, types.float64: _DOUBLES, types.int32: _INTEGERS}.get(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = _FLOATS if array.dtype == types.float32 else _INTEGERS
-        lanes = builder.load(_address(context, builder, signature, values, kind), align=4, typ=kind)
-        return lanes if kind is _FLOATS else builder.sitofp(lanes, _FLOATS)
+        found = builder.load(_address(context, builder, signature, values, lanes), align=4, typ=lanes)
+        return builder.sitofp(found, _FLOATS) if lanes is _INTEGERS else found
 
-    fits = array.layout == "C" and array.dtype in (types.float32, types.int32)
-    return (_VECTOR(array, types.intp), generate) if fits else None
+    kind = _WIDE if lanes is _DOUBLES else _VECTOR
+    return (kind(array, types.intp), generate) if lanes is not None and array.layout == "C" else None
 
 
 @intrinsic
-def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
-    """Write the lanes to flat position `start` of a contiguous float32 array."""
+def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write a vector, or a number in every lane, to flat position `start` of a contiguous float array."""
+    to = {types.float32: _VECTOR, types.float64: _WIDE}.get(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values, _FLOATS), align=4)
+        assert to
+        lanes = _in_lanes(context, builder, values[2], value, to)
+        builder.store(lanes, _address(context, builder, signature, values, to.lanes), align=4)
 
-    fits = array.layout == "C" and array.dtype == types.float32
-    return (types.void(array, types.intp, _VECTOR), generate) if fits else None
+    return (types.void(array, types.intp, value), generate) if to and array.layout == "C" else None
+
+
+@intrinsic
+def single(_: Any, a: Any) -> Any:
+    """The vector in float32."""
+    return _VECTOR(a), lambda context, builder, signature, values: _in_lanes(context, builder, values[0], a)
 
 
 @intrinsic
@@ -124,6 +141,19 @@ def sqrt(_: Any, a: Any) -> Any:
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
     return _lanewise(lambda builder, a: _call(builder, "fabs", a), a)
+
+
+@intrinsic
+def floor(_: Any, a: Any) -> Any:
+    return _lanewise(lambda builder, a: _call(builder, "floor", a), a)
+
+
+@intrinsic
+def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def build(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", a, b), then, otherwise)
+
+    return _lanewise(build, a, b, then, otherwise)
 
 
 @intrinsic
@@ -206,7 +236,8 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         constant, *terms = (
-            _spread(context, builder, c, coefficients.dtype) for c in cgutils.unpack_tuple(builder, values[1])
+            _in_lanes(context, builder, c, coefficients.dtype)
+            for c in cgutils.unpack_tuple(builder, values[1])
         )
         x, square = values[0], builder.fmul(values[0], values[0])
         odd, even = (
@@ -223,7 +254,7 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     @type_callable(operation)
     def typed(_: Any) -> Any:
-        return lambda a, b: _VECTOR if _VECTOR in (a, b) else None
+        return lambda a, b: _widest(a, b) if isinstance(a, _Vector) or isinstance(b, _Vector) else None
 
     def build(builder: Any, a: Any, b: Any) -> Any:
         return getattr(builder, instruction)(a, b, flags=("contract",))

@@ -12,15 +12,24 @@ from jddist.processes.periods import Horizon
 from jddist.processes.process import Process
 from jddist.scenario import Equation, Model
 
-# Each process, under the field that only its models fill in.
-_PROCESSES: dict[str, Callable[[Any, Horizon], Process]] = {
-    "volatility": Levy,
-    "heston": Heston,
-    "diffusion": Euler,
-}
+Builder = Callable[[Any, Horizon, Any], Process]
 
 
-def resolve_process(model: Model | Equation, horizon: Horizon) -> Process:
-    """The process of a model that is given in years."""
-    (process,) = (kind for field, kind in _PROCESSES.items() if getattr(model, field, None) is not None)
-    return process(model, horizon)
+def _fills(field: str) -> Callable[[Any], bool]:
+    return lambda model: getattr(model, field, None) is not None
+
+
+PROCESSES: list[tuple[Callable[[Any], bool], Builder]] = [
+    (_fills("diffusion"), Euler),
+    (_fills("heston"), Heston),
+    (_fills("volatility"), Levy),
+]
+"""Each process, after a test for the models that it simulates. The first that fits is taken."""
+
+
+def resolve_process(model: Model | Equation, horizon: Horizon, base: Process | None = None) -> Process:
+    """The process of a model that is given in years.
+
+    A moved market has the process of its `base`, whose use of the random numbers it follows where it can.
+    """
+    return next(build for fits, build in PROCESSES if fits(model))(model, horizon, base)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jddist.numerics.quadrature import GROUP, Stratum, nodes, poisson_quantile, strata
 from jddist.numerics.sampling import normals
-from jddist.processes.process import Jumps, Process, Shocks, Source
+from jddist.processes.shocks import CovarianceProxy, Jumps, Shocks, Source
 
 FEW_JUMPS = 1.5
 """Up to this many jumps a period, a few strata hold nearly all the probability."""
@@ -51,16 +51,15 @@ class Clocks:
 class ShockRule:
     """Sets of shocks whose weighted mean is unbiased. Frequent jumps are simply drawn at random."""
 
-    def __init__(self, process: Process, years: float, points: int, drivers: int = 0) -> None:
+    def __init__(
+        self, sources: Sequence[Source], proxy: CovarianceProxy, drivers: int, years: float, points: int
+    ) -> None:
         """A process may ask for more `drivers` than its own, to shape the path within the period."""
-        self._process, self._years, self._points = process, years, points
-        self._drivers = drivers or process.drivers
-        rare = [s for s in process.sources if s.rates.sum() * years <= FEW_JUMPS and not s.dense]
-        self._clocks, spread = Clocks(rare, years), process.spread
-        one_jump = np.trace(spread.jumps) / max(self._clocks.expected, 1e-300)
-        self._strata = strata(
-            self._clocks.expected, one_jump / max(np.trace(spread.diffusion), 1e-30), points
-        )
+        self._sources, self._drivers, self._years, self._points = sources, drivers, years, points
+        rare = [s for s in sources if s.rates.sum() * years <= FEW_JUMPS and not s.dense]
+        self._clocks = Clocks(rare, years)
+        one_jump = np.trace(proxy.jumps) / max(self._clocks.expected, 1e-300)
+        self._strata = strata(self._clocks.expected, one_jump / max(np.trace(proxy.diffusion), 1e-30), points)
 
     def draw(self, rng: np.random.Generator, groups: int) -> tuple[Shocks, np.ndarray]:
         """Shocks for ``sets * points`` paths, and their weights (sets, points), `GROUP` sets a group."""
@@ -82,6 +81,6 @@ class ShockRule:
             first += stratum.size
         drawn = [
             Jumps.joined(dealt[source]) if source in dealt else source.draw(rng, sets * points, self._years)
-            for source in self._process.sources
+            for source in self._sources
         ]
         return Shocks(wiener.reshape(drivers, -1), drawn), weights

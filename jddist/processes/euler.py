@@ -9,12 +9,13 @@ from scipy.special import ndtr
 
 from jddist.errors import InputError
 from jddist.numerics.callbacks import call, rows, shaped
-from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import normals
-from jddist.processes.clocks import ShockRule
+from jddist.processes.curves import Curves
 from jddist.processes.jump_sources import each
+from jddist.processes.outcomes import Step
 from jddist.processes.periods import Horizon, Period
-from jddist.processes.process import Ahead, InnerPoints, Jump, Process, Shocks, Source, Spread, Step
+from jddist.processes.process import Hedgeable, Process
+from jddist.processes.shocks import CovarianceProxy, Jump, Shocks, Source
 from jddist.scenario import Equation, EquationJumps
 
 _MOST_JUMPS = 100  # a period, since each is simulated
@@ -34,15 +35,15 @@ class MarkedJumps(Source):
         return shaped("effect", change, x.T.shape, "jumps, assets").T
 
 
-class Euler(Process):
+class Euler(Hedgeable):
     """Each step adds drift and diffusion at the step's first state, and then its jumps one by one."""
 
     sources: list[MarkedJumps]
     positive = False
 
-    def __init__(self, model: Equation, horizon: Horizon) -> None:
+    def __init__(self, model: Equation, horizon: Horizon, base: Process | None = None) -> None:
         self._model, n = model, model.assets
-        self.spot = each(model.spot, n)
+        self.spot, self.curves = each(model.spot, n), Curves(model.rate)
         self.sources = [MarkedJumps(given) for given in model.jumps if given.intensity]
         expected = sum(source.rates[0] for source in self.sources) * horizon.longest_period
         if expected > _MOST_JUMPS:
@@ -61,13 +62,12 @@ class Euler(Process):
             carry = carry + source.rates * change.mean(1)
             jumps += source.rates * change @ change.T / x.shape[1]
         moves = np.sqrt(np.diag(root @ root.T + jumps))
-        self.units = np.where(self.spot != 0, np.abs(self.spot), np.where(moves > 0, moves, 1))
-        units = np.outer(self.units, self.units)
-        self.spread = Spread(np.clip(carry / self.units, -1, 1), root @ root.T / units, jumps / units)
+        self.scales = np.where(self.spot != 0, np.abs(self.spot), np.where(moves > 0, moves, 1))
+        scales = np.outer(self.scales, self.scales)
+        self.proxy = CovarianceProxy(
+            np.clip(carry / self.scales, -1, 1), root @ root.T / scales, jumps / scales
+        )
         self._cost = model.steps * 8 * (n + matrix.size) + 100 * n * expected
-
-    def discounts(self, times: np.ndarray) -> np.ndarray:
-        return np.exp(-self._model.rate * times)
 
     def cost(self, period: Period) -> float:
         return self._cost
@@ -135,13 +135,3 @@ class Euler(Process):
             return x + self.sources[jump.source].effect(t, x, np.tile(jump.normals[:, None], x.shape[1]))
 
         return lambda t, x: np.stack([x, *(after(t, x, jump) for jump in jumps)], axis=1)
-
-    def ahead(self, period: Period, points: int) -> Ahead:
-        rule = ShockRule(self, period.years, points)
-
-        def ahead(rng: np.random.Generator, x: np.ndarray) -> InnerPoints:
-            shocks, weights = rule.draw(rng, x.shape[1] // GROUP)
-            ends = self.advance(rng, np.repeat(x, points, axis=1), period, shocks).x
-            return InnerPoints(ends.reshape(*x.shape, points), weights)
-
-        return ahead

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from jddist.processes.process import Jump, Jumps, Process
+from jddist.processes.process import Process
+from jddist.processes.shocks import Jump, Jumps
 
 MOST_COUNTED = 254  # Counts are bytes, and 255 marks one that is missing.
 

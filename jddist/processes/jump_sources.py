@@ -11,7 +11,7 @@ import numpy as np
 from jddist.numerics.compiled import kernel
 from jddist.numerics.sampling import Mixer, normals, principal_root
 from jddist.processes.jump_laws import EVERY_ASSET, LAWS, Kind, Law
-from jddist.processes.process import Jumps, Source
+from jddist.processes.shocks import Jumps, Source
 from jddist.scenario import Kou, Merton
 
 _DENSE = 16  # Above this many jumps a period on one clock, drawing only their sum is cheaper.
@@ -141,7 +141,7 @@ class LogJumps(Source):
         return LogJumps(self._given, len(powers), self._longest_period, (law.tilted(powers), intensity))
 
     def as_released(self) -> LogJumps:
-        """As `Process.as_released`."""
+        """As `Hedgeable.as_released`."""
         other = copy.copy(self)
         if self.shared and len(self._mix.root) > 1:
             other._mix = Mixer(correlation_root(self._given.size_correlation or 0, len(self.mean), False))

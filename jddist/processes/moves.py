@@ -1,27 +1,22 @@
-"""Inner points that paths can share, since they do not depend on where a path starts."""
+"""Inner points in the form that the compiled kernel takes: what a period does to a price, in tiles."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from jddist.numerics.compiled import kernel
 from jddist.numerics.quadrature import GROUP
-from jddist.processes.clocks import ShockRule
-from jddist.processes.growth import GrowthRule, is_rare
-from jddist.processes.lookouts import Thresholds
-from jddist.processes.periods import Period, Watch
-from jddist.processes.process import Ahead, InnerPoints
+from jddist.numerics.simd import LANES, aligned
+from jddist.processes.outcomes import Extremes, InnerPoints
+from jddist.processes.periods import Period
 
-if TYPE_CHECKING:
-    from jddist.processes.levy import Levy
-    from jddist.processes.numeraire import Numeraire
+NUMBERS_AT_A_TIME = 2**18
+"""Noise and inner points are made in batches of this size, to stay in the cache."""
 
-_KEPT_RULES = 64  # A rule takes about as long to build as a batch of points to draw.
-# A watched path's rough shape is quasi-random too, which leaves one asset about a third of the variance.
-_WAVES, _SHAPES = 4, 16  # for each driver, or in all if that is more; further ones gained nothing
-_SHAPED_DRIVERS = 12  # With ten, the gain is down to a quarter of the variance.
 _LARGEST_PRICE = 1e150  # Its square is still a double.
 
 
@@ -32,143 +27,182 @@ def grown(x: np.ndarray, growth: np.ndarray) -> np.ndarray:
         return np.minimum(factors * x, _LARGEST_PRICE)
 
 
-class Moves(NamedTuple):
-    """Simulated periods. Each field is float32 (assets, ...), and prices are in units of the spots.
+class Layout(NamedTuple):
+    """The first plane of each field of `Moves`, or 0 for one that is absent. The growth is plane 0."""
 
-    A price S, already grown as its forward does, goes to ``exp(growth) * max(S - owed, 0)``. The barrier is
-    touched if any S is at or beyond its `thresholds`. A field is None where the period has no use for it.
+    variances: int
+    owed: int
+    lowest: int
+    highest: int
+    owed_by: int
+    pieces: int
+    planes: int
+
+    @classmethod
+    def of(cls, variances: bool, owed: bool, sides: Sequence[int], pieces: int = 1) -> Layout:
+        sizes = [
+            variances,
+            owed,
+            pieces * (-1 in sides),
+            pieces * (1 in sides),
+            pieces * (owed and bool(sides)),
+        ]
+        firsts = [1 + sum(sizes[:k]) if size else 0 for k, size in enumerate(sizes)]
+        return cls(firsts[0], firsts[1], firsts[2], firsts[3], firsts[4], pieces, 1 + sum(sizes))
+
+
+class Moves(NamedTuple):
+    """Simulated periods. Each field is float32 (assets, ...), or None where the period has no use for it.
+
+    A start S, in units of the spot, goes to ``exp(growth) * max(S - owed, 0)``, where `owed` stands for the
+    cash dividends. They cut the period into pieces, so the last three fields are (pieces, assets, ...): the
+    lowest price is the least of ``lowest * max(S - owed_by, 0)``, and likewise the highest.
     """
 
     growth: np.ndarray
+    variances: np.ndarray | None = None
     owed: np.ndarray | None = None
-    thresholds: np.ndarray | None = None
+    lowest: np.ndarray | None = None
+    highest: np.ndarray | None = None
+    owed_by: np.ndarray | None = None
 
-    def apply(
-        self, x: np.ndarray, spot: np.ndarray, watch: Watch | None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The prices at the end, and whether the barrier was touched. `x` broadcasts against the fields."""
-        units, touched = spot.reshape(-1, *[1] * (x.ndim - 1)), None
-        if watch and self.thresholds is not None:
-            touched = (watch.side * (x / units - self.thresholds) >= 0).any(0)
-        return grown(x if self.owed is None else np.maximum(x - self.owed * units, 0), self.growth), touched
+    @classmethod
+    def of(cls, planes: np.ndarray, layout: Layout) -> Moves:
+        """From an array (planes, assets, ...)."""
+        whole = (planes[first] if first else None for first in layout[:2])
+        pieced = (planes[first : first + layout.pieces] if first else None for first in layout[2:5])
+        return cls(planes[0], *whole, *pieced)
+
+    def tiled(self) -> tuple[np.ndarray, Layout]:
+        """As tiles (tiles, planes, assets, LANES), with their layout."""
+        extremes = {
+            side: field for side, field in ((-1, self.lowest), (1, self.highest)) if field is not None
+        }
+        pieces = max(map(len, extremes.values()), default=1)
+        layout = Layout.of(self.variances is not None, self.owed is not None, list(extremes), pieces)
+        planes = [field for field in self[:3] if field is not None]
+        return tiled(
+            [*planes, *(plane for field in self[3:] if field is not None for plane in field)]
+        ), layout
+
+    def apply(self, start: np.ndarray, spot: np.ndarray) -> tuple[np.ndarray, Extremes]:
+        """The states at the end, and the extremes. The `start` prices broadcast against the fields."""
+        scale = spot.reshape(-1, *[1] * (start.ndim - 1))
+        left, left_by = (
+            start if owed is None else np.maximum(start - owed * scale, 0)
+            for owed in (self.owed, self.owed_by)
+        )
+        x = grown(left, self.growth)
+        extremes = Extremes(
+            None if self.lowest is None else (self.lowest * left_by).min(0),
+            None if self.highest is None else (self.highest * left_by).max(0),
+        )
+        return x if self.variances is None else np.concatenate([x, self.variances]), extremes
 
 
-MoveRule = Callable[[np.random.Generator, int], tuple[Moves, np.ndarray]]
-"""Draws a number of groups: moves (assets, sets, points) and weights (sets, points), `GROUP` sets a group."""
+def tiled(planes: Sequence[np.ndarray]) -> np.ndarray:
+    """Arrays (rows, ...) of whole vectors, as tiles (tiles, planes, rows, LANES)."""
+    rows = len(planes[0])
+    if rows == len(planes) == 1:
+        return planes[0].reshape(-1, 1, 1, LANES)
+    tiles = aligned(len(planes) * planes[0].size).reshape(-1, len(planes), rows, LANES)
+    for index, plane in enumerate(planes):
+        tiles[:, index] = plane.reshape(rows, -1, LANES).swapaxes(0, 1)
+    return tiles
 
 
-class SharedMoves:
-    """The sets of moves of a Lévy model.
+class Tiles(NamedTuple):
+    """Inner points, and whose they are.
 
     Attributes
     ----------
-    numeraire : Numeraire or None
-        If it is set, half of the points are drawn under it.
+    jobs : ndarray (jobs, 4), int32
+        A period's index, a path, and the first of its `length` tiles in `moves` and in `weights`.
+    moves : ndarray (tiles, planes, assets, LANES), float32
+        Whoever takes them may overwrite the growth.
+    weights : ndarray (tiles of weights, LANES), float32
     """
 
-    def __init__(self, process: Levy, lead: np.ndarray | None, only_lead: bool) -> None:
-        self._process, self._lead = process, (lead, only_lead)
-        self._rules: dict[Hashable, MoveRule] = {}
-        self._laws: dict[Period, Hashable] = {}
-        self.numeraire: Numeraire | None = None
+    jobs: np.ndarray
+    length: int
+    moves: np.ndarray
+    weights: np.ndarray
+    layout: Layout
 
+
+@kernel
+def jobs_for(wanted: np.ndarray, share: int, first: int, tiles: np.ndarray, each: int) -> np.ndarray:
+    """The `Tiles.jobs` of some `tiles`, which lie in sets of `each` that are numbered from `first`.
+
+    A set serves `share` of the `wanted` (periods, paths) in each period, moving on through their groups.
+    """
+    jobs, made = np.empty((len(tiles) * len(wanted) * share, 4), np.int32), 0
+    for tile in tiles:
+        number = first + tile // each
+        for period in range(len(wanted)):
+            for copy in range(share):
+                path = (number // GROUP * share + copy) * GROUP + (number + period + copy) % GROUP
+                jobs[made, 0], jobs[made, 1], jobs[made, 2], jobs[made, 3] = period, path, tile, tile
+                made += wanted[period, path]
+    return jobs[:made]
+
+
+class MoveSource(ABC):
+    """Draws a process's inner points for the compiled kernel.
+
+    Attributes
+    ----------
+    spot : ndarray (assets,)
+    homogeneous : bool
+        Whether a price's growth has the same law from any price.
+    """
+
+    spot: np.ndarray
+    homogeneous: bool
+
+    @abstractmethod
     def shifted(self, x: np.ndarray, period: Period) -> np.ndarray:
-        """The prices from which the period's moves start."""
-        return self._process.shifted(x, period)
+        """The prices (assets, paths) from which the period's moves start."""
 
-    def pays_cash(self) -> bool:
-        return bool(self._process.market.dividends.cash.any())
-
+    @abstractmethod
     def law(self, period: Period) -> Hashable:
-        """Equal for periods that can use the same sets."""
-        if period not in self._laws:
-            legs = self._process.legs(period, by_drivers=False)
-            parts = [*self._process.market.variance.pieces(period.start, period.end), legs.cash]
-            if not legs.direct:
-                parts += self._process.legs(period)[:-1]
-            self._laws[period] = (
-                period.years,
-                period.watch and (period.watch.levels, legs.continuous),
-                *(np.asarray(part, np.float32).tobytes() for part in parts),
-            )
-        return self._laws[period]
+        """Equal for periods that `tiles` can take together."""
 
-    def cost(self, period: Period) -> float:
-        """Rough nanoseconds for one move."""
-        process, n = self._process, len(self._process.spot)
-        if not _leaps(process, period):
-            return process.cost(period)
-        payments = np.count_nonzero(process.legs(period).cash)
-        dearer = sum(50 * s.heavy_tailed + (20 + 8 * n) * (not s.shared) for s in process.sources)
-        return 3 + 0.4 * process.cost(Period(0, period.years)) + dearer + payments * (2 + n / 20)
+    @abstractmethod
+    def move_costs(self, period: Period) -> tuple[float, float]:
+        """Rough nanoseconds for drawing a point's noise, and for each path that then walks it."""
 
-    def rule(self, period: Period, points: int) -> MoveRule:
-        key = self.law(period), points
-        if (rule := self._rules.get(key)) is None:
-            if self.numeraire:
-                rule = self.numeraire.mixed_rule(period, points, lambda p, size: self._rule(p, period, size))
-            else:
-                rule = self._rule(self._process, period, points)
-            self._rules = {key: rule} | dict(list(self._rules.items())[:_KEPT_RULES])
-        return rule
+    @abstractmethod
+    def tiles(
+        self,
+        rng: np.random.Generator,
+        periods: Sequence[Period],
+        starts: Sequence[np.ndarray],
+        wanted: np.ndarray,
+        points: int,
+        share: int,
+    ) -> Iterator[Tiles]:
+        """About `points` for each of the `wanted` (periods, paths), from each period's states (rows, paths).
 
-    def _rule(self, process: Levy, period: Period, points: int) -> MoveRule:
-        legs, years = process.legs(period, by_drivers=False), period.years
-        if not _leaps(process, period):
-            return _walking_rule(process, period, points)
-        covariance = process.covariance(period.start, period.end)
-        drift = process.excess_drift(covariance) * years
-        like = process.guide.covariance(period.start, period.end) * years if process.guide else None
-        payments = None if legs.direct else process.payments(period)
-        growth_rule = GrowthRule(
-            process.sources, drift, covariance * years, years, points, *self._lead, like, payments
-        )
+        Their weighted sum is unbiased. The paths come in independent runs of ``share * GROUP``.
+        """
 
-        def draw(rng: np.random.Generator, groups: int) -> tuple[Moves, np.ndarray]:
-            growth, owed, weights = growth_rule.draw(rng, groups)
-            lookout, flat = Thresholds(period.watch, process.spot), growth.reshape(len(growth), -1)
-            if owed is not None:
-                lookout.owed = owed.reshape(flat.shape)
-            elif legs.cash.any():
-                lookout.pay(flat, legs.cash[0])
-            if legs.watched[-1]:
-                lookout.look(flat)
-            return _in_sets(flat, lookout, weights)
+    @abstractmethod
+    def forward_points(self, period: Period) -> Callable[[np.ndarray], InnerPoints]:
+        """A map from states to states ahead, by one fixed set of noise with weights (points,).
 
-        return draw
+        Their means are the forwards, cash dividends aside. No bound relies on them.
+        """
 
-    def ahead(self, period: Period, points: int) -> Ahead:
-        rule = self.rule(period, points)
-
-        def ahead(rng: np.random.Generator, x: np.ndarray) -> InnerPoints:
-            moves, weights = rule(rng, x.shape[1] // GROUP)
-            ends, touched = moves.apply(self.shifted(x, period)[..., None], self._process.spot, period.watch)
-            return InnerPoints(ends, weights, touched)
-
-        return ahead
-
-
-def _leaps(process: Levy, period: Period) -> bool:
-    """Whether the path matters only at the period's end, and for cash dividends among single jumps."""
-    legs = process.legs(period, by_drivers=False)
-    unwatched = not (legs.continuous or legs.watched[:-1].any())
-    return legs.direct or (unwatched and all(is_rare(source, period.years) for source in process.sources))
-
-
-def _walking_rule(process: Levy, period: Period, points: int) -> MoveRule:
-    shaped = period.watch and process.drivers <= _SHAPED_DRIVERS
-    waves = min(len(process.legs(period).years), max(_WAVES, _SHAPES // process.drivers)) if shaped else 1
-    shock_rule, walk = ShockRule(process, period.years, points, waves * process.drivers), process.walk(period)
-
-    def draw(rng: np.random.Generator, groups: int) -> tuple[Moves, np.ndarray]:
-        (shocks, weights), lookout = shock_rule.draw(rng, groups), Thresholds(period.watch, process.spot)
-        # The sets of a group are not independent as it is.
-        return _in_sets(walk(rng, shocks, lookout, mirror=GROUP // 2 * points), lookout, weights)
-
-    return draw
-
-
-def _in_sets(growth: np.ndarray, lookout: Thresholds, weights: np.ndarray) -> tuple[Moves, np.ndarray]:
-    fields = (lookout.owed, lookout.thresholds())
-    shape = (len(growth), *weights.shape)
-    return Moves(growth.reshape(shape), *(f if f is None else f.reshape(shape) for f in fields)), weights
+    def points(self, period: Period, points: int, rng: np.random.Generator, x: np.ndarray) -> InnerPoints:
+        """The same as `tiles`, in NumPy's form."""
+        paths, moves, weights = x.shape[1], [], []
+        for jobs, length, tiles, its_weights, layout in self.tiles(  # noqa: B007 (it is the same in all)
+            rng, [period], [x], np.ones((1, paths), bool), points, 1
+        ):
+            moves.append(tiles[(jobs[:, 2, None] + np.arange(length)).ravel()])
+            weights.append(its_weights[(jobs[:, 3, None] + np.arange(length)).ravel()])
+        planes = np.concatenate(moves).transpose(1, 2, 0, 3)
+        found = Moves.of(planes.reshape(*planes.shape[:2], paths, -1), layout)
+        ends, extremes = found.apply(self.shifted(x, period)[..., None], self.spot)
+        return InnerPoints(ends, np.concatenate(weights).reshape(paths, -1), extremes)

@@ -4,26 +4,42 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 HAIR = 1e-9
-"""A dividend or a watching time within this many years of a date, which is 0.03 s, falls on that date."""
+"""A dividend or a monitoring date within this many years of a date, which is 0.03 s, falls on that date."""
 
 
-class Watch(NamedTuple):
-    """A barrier, and when it is looked at within a period.
-
-    Attributes
-    ----------
-    levels : tuple of float
-        A price for each asset.
-    side : int
-        1 if a price at or above its level touches the barrier, and -1 if one at or below does.
-    times : tuple of float or None
-        Years from today. None stands for every moment.
-    """
+class Barrier(NamedTuple):
+    """A price for each asset. One at or above its level touches it if `side` is 1, and at or below if -1."""
 
     levels: tuple[float, ...]
     side: int
+
+    def reached(self, prices: np.ndarray) -> np.ndarray:
+        """Whether any of the prices (assets, ...) touches it."""
+        return (self.side * (prices.T - self.levels) >= 0).T.any(0)
+
+
+class Monitor(NamedTuple):
+    """Asks for each asset's lowest or highest price in a period, on the sides that its barriers lie on.
+
+    Attributes
+    ----------
+    times : tuple of float or None
+        The monitoring dates, in years from today. None stands for every moment.
+    fixed : bool
+        Whether the contract only asks if these very barriers are touched. A process may then report any
+        extreme that lies on the right side of each. If not, their levels are only typical ones.
+    """
+
+    barriers: tuple[Barrier, ...]
     times: tuple[float, ...] | None
+    fixed: bool = True
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        return tuple(sorted({barrier.side for barrier in self.barriers}))
 
 
 class Period(NamedTuple):
@@ -34,7 +50,7 @@ class Period(NamedTuple):
 
     start: float
     end: float
-    watch: Watch | None = None
+    monitor: Monitor | None = None
     cum_start: bool = False
     cum_end: bool = False
 
@@ -43,8 +59,8 @@ class Period(NamedTuple):
         """The length, rounded so that periods that are meant to be equal are."""
         return float(f"{self.end - self.start:.11e}")
 
-    def unwatched(self) -> Period:
-        return self._replace(watch=None)
+    def unmonitored(self) -> Period:
+        return self._replace(monitor=None)
 
     def split(self, parts: int) -> list[Period]:
         """Equal parts, with no barrier."""

@@ -8,26 +8,18 @@ density over the mixture's (Hesterberg, 1995). No weight exceeds 4/3.
 
 from __future__ import annotations
 
-from typing import Protocol
-
 import numpy as np
 
 from jddist.numerics.sampling import normals
+from jddist.processes.outcomes import Step
 from jddist.processes.periods import Period
-from jddist.processes.process import Jumps, Process, Step
+from jddist.processes.process import Process
+from jddist.processes.shocks import Jumps
 
 _EVERY = 8
 _DRIFT = 2.5  # standard deviations by the horizon, which makes common what lies 1.5 to 4 of them away
 _STRETCH = 2.2  # of the extra jump's normal: one in twenty then has a size of probability 1e-5
 _MOST_DIRECTIONS = 12  # Each costs an exponential a path, and with many assets rare states matter less.
-
-
-class Sampler(Protocol):
-    """Simulates paths one period after another. `weights` (paths,) are those up to the latest step."""
-
-    weights: np.ndarray
-
-    def step(self, x: np.ndarray, period: Period) -> Step: ...
 
 
 class PlainPaths:

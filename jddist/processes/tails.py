@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jddist.processes.market import Market
-
-if TYPE_CHECKING:
-    from jddist.processes.numeraire import Numeraire
+from jddist.processes.curves import MarketCurves
+from jddist.processes.outcomes import Sampler, Step
+from jddist.processes.periods import Period
 
 _NUDGE = 1e-6  # of the powers, for a derivative
 
@@ -29,6 +28,17 @@ LIGHT = Limit(1.0, 3.0)
 """Beyond it, a standard error from a few thousand plain paths is itself unreliable."""
 
 
+class Numeraire(Protocol):
+    """An even mixture of a model with `count` tilts of it, which make the paths that carry means common."""
+
+    count: int
+
+    def sampler(self, rng: np.random.Generator, paths: int) -> Sampler: ...
+
+    def step(self, term: int, rng: np.random.Generator, x: np.ndarray, period: Period) -> Step:
+        """A period under one tilt."""
+
+
 class Tails(ABC):
     """The moments of products of powers (k, assets) of the prices, dividend dates aside.
 
@@ -40,8 +50,8 @@ class Tails(ABC):
 
     exact: bool
 
-    def __init__(self, market: Market) -> None:
-        self._market = market
+    def __init__(self, curves: MarketCurves) -> None:
+        self._curves = curves
 
     @abstractmethod
     def excess(self, powers: np.ndarray, start: float, end: float) -> np.ndarray:
@@ -49,11 +59,11 @@ class Tails(ABC):
 
     def log_means(self, powers: np.ndarray, start: float, end: float) -> np.ndarray:
         """The logarithm (k,) of each product's mean growth."""
-        return powers @ self._market.forward_growth(start, end) + self.excess(powers, start, end)
+        return powers @ self._curves.forward_growth(start, end) + self.excess(powers, start, end)
 
     def lift(self, powers: np.ndarray) -> np.ndarray:
         """The most (k,) that dividends add to each product's logarithm: they raise negative powers."""
-        dividends = self._market.dividends
+        dividends = self._curves.dividends
         unbounded = (powers < 0) @ dividends.cash.any(0)
         return np.where(unbounded, np.inf, np.minimum(powers, 0) @ dividends.fall.sum(0))
 

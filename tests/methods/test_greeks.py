@@ -52,21 +52,21 @@ def test_notes_and_a_knock_out(known):
     assert_agree(first, {key: first_reference(known, key) for key in SHARES}, ("delta",))
 
 
-def climb(scenario, spots, sharp):
+def refit(scenario, spots, sharp):
     ladder = grid_ladder(scenario, spots)
-    for rung, spot in enumerate(spots):
-        assert_agree(greeks(scenario, spot=spot, **QUICK), {k: v[rung] for k, v in ladder.items()}, sharp)
+    for row, spot in enumerate(spots):
+        assert_agree(greeks(scenario, spot=spot, **QUICK), {k: v[row] for k, v in ladder.items()}, sharp)
 
 
 def test_a_ladder_through_the_exercise_boundary():
     """The holder exercises below about 84, and cannot today."""
     scenario = document(option={"exercise_times": [0.02, 0.2, 0.4, 0.6, 0.8, 1]})
-    climb(scenario, [80, 83, 85, 88, 95], GREEKS)
+    refit(scenario, [80, 83, 85, 88, 95], GREEKS)
 
 
 def test_a_ladder_through_a_knock_in_barrier():
     barrier = {"kind": "down-and-in", "level": 80, "watch": 12}
-    climb(
+    refit(
         document(option={"periods": 3, "barrier": barrier}),
         [76, 79.5, 80.5, 84, 92],
         ("delta", "vega", "rho"),
@@ -90,7 +90,7 @@ def test_two_assets_have_a_cross_gamma(name):
 
 
 def test_a_worst_of_note_has_no_bias_from_its_fit():
-    """This seed's fit bends sharply where the two prices part, so twins too far apart miss by 7 errors."""
+    """This seed's fit bends sharply where the two prices part, so bumps too far apart miss by 7 errors."""
     scenario = case("memory-autocall-2").record["scenario"]
     assert_agree(greeks(scenario, seed=68), grid_greeks(scenario), ("delta", "gamma", "cross_gamma"))
 
@@ -152,9 +152,9 @@ def test_a_notice_says_where_a_greek_cannot_be_trusted():
 def test_effort_follows_max_effort_and_errors_follow_rtol(monkeypatch):
     scenario, spent, run = document(payoff="min-put", spot=[100] * 4, option={"periods": 3}), [], Sizer._run
 
-    def counted(sizer, part, stage, units):
-        spent.append(sizer.effort(part, units))
-        return run(sizer, part, stage, units)
+    def counted(sizer, part, stage, replicates):
+        spent.append(sizer.effort(part, replicates))
+        return run(sizer, part, stage, replicates)
 
     monkeypatch.setattr(Sizer, "_run", counted)
     greeks(scenario, rtol=1e-5, max_effort=0.6)

@@ -82,17 +82,17 @@ def test_a_still_variance_gives_the_prices_of_a_constant_volatility(name, sigma)
 
 
 @pytest.fixture
-def pausing(monkeypatch):
-    """The planner takes pauses however cheap the run, and the problems that it has paused are listed."""
-    paused, with_pauses = [], resolution.with_pauses
+def auxiliary_dates(monkeypatch):
+    """The planner takes auxiliary dates however cheap the run, and must have found some."""
+    refined, with_auxiliary_dates = [], resolution.with_auxiliary_dates
 
     def eager(problem, effort):
-        paused.append(problem.refined(finer := with_pauses(problem, 1e9)))
+        refined.append(problem.refined(finer := with_auxiliary_dates(problem, 1e9)))
         return finer
 
-    monkeypatch.setattr(resolution, "with_pauses", eager)
+    monkeypatch.setattr(resolution, "with_auxiliary_dates", eager)
     yield
-    assert paused[-1].contract.pauses
+    assert refined[-1].timeline.auxiliary
 
 
 @pytest.mark.parametrize("time", [0.25, 0.5, 0.6])
@@ -115,7 +115,7 @@ NOTE = {"maturity": 2, "periods": 3, "coupon_per_period": 0.04, "barrier": 0.7}
         {"option": {"payoff": "put", "strike": 100, "maturity": 2, "periods": 3, "rights": 2}},
     ],
 )
-def test_pauses_between_dates_change_no_price(pausing, terms):
+def test_auxiliary_dates_between_dates_change_no_price(auxiliary_dates, terms):
     model = {"spot": 100, "rate": 0.04, "volatility": 0.25, "discrete_dividends": [{"time": 1, "amount": 4}]}
     row = held(still(on_grid({"model": model} | terms).record, 1e-4), rtol=0.003)
     if "note" in terms:
@@ -124,7 +124,7 @@ def test_pauses_between_dates_change_no_price(pausing, terms):
         assert row["expected_life"] == pytest.approx(2 - first * 4 / 3 - second * 2 / 3)
 
 
-def test_pauses_stay_out_of_the_policy_and_leave_the_greeks_as_they_are(pausing):
+def test_auxiliary_dates_stay_out_of_the_policy_and_leave_the_greeks_as_they_are(auxiliary_dates):
     scenario = document(option={"maturity": 2, "periods": 3})
     known, exact = still(on_grid(scenario).record, 1e-4), grid_greeks(scenario)
     policy = fitted(known.scenario, rtol=0.003)

@@ -12,17 +12,18 @@ from scipy.stats import norm
 from jddist.contracts import european
 from jddist.methods.one_step import kernels
 from jddist.methods.one_step.fused import resolve_valuer
-from jddist.methods.one_step.valuers import Date, Origin
+from jddist.methods.one_step.valuers import FittedDate, Origin
 from jddist.methods.true_martingale import hedge
 from jddist.numerics import sampling
 from jddist.numerics.quadrature import strata
 from jddist.numerics.simd import LANES
-from jddist.numerics.surface import Surface
+from jddist.numerics.value_function import ValueFunction
 from jddist.processes.periods import Period
 from tests import inline
 from tests.scenarios import document, merton
 
 UNEQUAL = {"spot": [90, 100, 110, 95], "volatility": [0.2, 0.3, 0.4, 0.25], "dividend": [0, 0.02, 0.05, 0.03]}
+NO_NUMBERS = np.zeros((0, 0))
 PAYOFFS = ["min-put", "max-call", "basket-put", "geometric-call"]
 
 
@@ -36,28 +37,27 @@ def states(problem, paths=96):
 
 def random_date(problem, valuer, units):
     rng, features, pooling = np.random.default_rng(1), valuer.features_for(units), valuer.pooling_for(units)
-    surface = Surface(
+    function = ValueFunction(
         np.full(features, 0.9),
         rng.normal(0, 2, (units, features + 1)),
         rng.normal(0.01, 0.03, (1, units + features + 1)),
         pooling + rng.normal(0, 0.3, pooling.shape),
     )
-    date = Date.of(problem, 2, [surface])
+    date = FittedDate.of(problem, 2, [function])
     # Then a tenth of the values are below 0, where the kernels hold them.
-    surface.outer[0, -1] -= np.quantile(surface_in_numpy(valuer, states(problem), date), 0.1)
+    function.outer[0, -1] -= np.quantile(function_in_numpy(valuer, states(problem), date), 0.1)
     return date
 
 
-def surface_in_numpy(valuer, x, date):
-    centre, inner, outer, pooling = date.surfaces[0]
-    features = valuer.inputs(x, date.remaining)(pooling)[0] - centre[:, None]
+def function_in_numpy(valuer, x, date):
+    centre, inner, outer, pooling = date.functions[0]
+    features = valuer.inputs(x, NO_NUMBERS, date.number)(pooling)[0] - centre[:, None]
     linear = np.vstack([features, np.ones(x.shape[1])])
     return outer[0] @ np.vstack([np.sqrt(1 + (inner @ linear) ** 2), linear])
 
 
 def means(valuer, x, date, guess, points):
-    nothing = np.zeros(x.shape[1], int)
-    origin = Origin(x, nothing, nothing, guess[None])
+    origin = Origin(x, valuer._problem.timeline.today(x.shape[1]), guess[None])
     return valuer.means(np.random.default_rng(2), [origin], [date], points)[0, 0]
 
 
@@ -67,8 +67,8 @@ def test_values(payoff, units):
     problem = problem_of(payoff, **UNEQUAL)
     valuer, x = resolve_valuer(problem), states(problem, 101)
     date = random_date(problem, valuer, units)
-    wanted = np.maximum(surface_in_numpy(valuer, x, date), 0)
-    np.testing.assert_allclose(valuer.surface_values(x, date, 0)[0], wanted, atol=2e-5)
+    wanted = np.maximum(function_in_numpy(valuer, x, date), 0)
+    np.testing.assert_allclose(valuer.outputs(x, NO_NUMBERS, date, 0)[0], wanted, atol=2e-5)
 
 
 @pytest.mark.parametrize("units", [7, 24])
@@ -77,9 +77,9 @@ def test_means_over_inner_points(payoff, units):
     problem = problem_of(payoff, **UNEQUAL, jumps=merton(1, -0.1, 0.2, size_correlation=0.5))
     valuer, x = resolve_valuer(problem), states(problem)
     date, guess = random_date(problem, valuer, units), np.linspace(0, 1, x.shape[1])
-    ends, weights, _ = valuer._moves.ahead(date.period, 64)(np.random.default_rng(2), x)
+    ends, weights, _ = valuer._moves.points(date.period, 64, np.random.default_rng(2), x)
     ends = ends.reshape(len(x), -1)
-    values = np.maximum(problem.payoff(ends), surface_in_numpy(valuer, ends, date))
+    values = np.maximum(problem.payoff(ends), function_in_numpy(valuer, ends, date))
     wanted = guess + (weights * (values.reshape(weights.shape) - guess[:, None])).sum(1)
     np.testing.assert_allclose(means(valuer, x, date, guess, 64), wanted, atol=2e-5)
 
@@ -129,7 +129,7 @@ def test_martingale_gains():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it reads x86 assembly")
-@pytest.mark.parametrize("kernel", [kernels.find_means, european._clark, sampling._quantiles])
+@pytest.mark.parametrize("kernel", [kernels.add_changes, european._clark, sampling._quantiles])
 def test_hot_loops_use_vector_instructions(kernel):
     problem = problem_of("max-call", **UNEQUAL)
     valuer, x = resolve_valuer(problem), states(problem)

@@ -54,7 +54,9 @@ def test_a_step_is_andersens_in_both_of_its_laws():
     steps, v = lone.process.steps(lone.periods[0]), np.geomspace(1e-6, 2, 4096)
     ((_, noise),) = steps.noise(rng, rng.standard_normal((2, len(v)), np.float32), [])
     planes = steps.walked(noise, v[None])
-    after, growth = andersen(v, noise.of_steps.ravel(), noise.of_legs.ravel(), 0.3, 0.02, 1.5, -0.5, 0.01)
+    after, growth = andersen(
+        v, noise.of_steps.ravel(), noise.of_intervals.ravel(), 0.3, 0.02, 1.5, -0.5, 0.01
+    )
     assert planes[VARIANCE, 0] == pytest.approx(after, rel=1e-4, abs=1e-6)
     assert planes[GROWTH, 0] == pytest.approx(growth, abs=2e-5)
 
@@ -66,8 +68,8 @@ def test_variances_have_the_models_mean_and_variance():
     )
     mean = THETA + (V0 - THETA) * decay
     assert_mean(after, mean)
-    spread = SIGMA**2 * (1 - decay) / KAPPA * (V0 * decay + THETA * (1 - decay) / 2)
-    assert_mean((after - mean[:, None]) ** 2, spread)
+    proxy = SIGMA**2 * (1 - decay) / KAPPA * (V0 * decay + THETA * (1 - decay) / 2)
+    assert_mean((after - mean[:, None]) ** 2, proxy)
     assert after.min() >= 0
 
 
@@ -104,13 +106,14 @@ def test_inner_points_have_the_law_of_the_paths(watch):
     del market["volatility"]
     trio, groups = problem(TRIO, option={"periods": 4, "barrier": barrier}, **market), 64
 
-    def figures(x, touched):
+    def figures(x, extremes):
+        touched = extremes.touch(trio.periods[0].monitor.barriers[0])
         return np.array([*x, x[:2].min(0), x[0] * x[3], touched, touched * x[1]])
 
-    step, ahead = stepped(trio), trio.process.ahead(trio.periods[0], 64)
-    outer = figures(step.x, step.touched)
-    x, weights, touched = ahead(np.random.default_rng(1), trio.process.start(groups * GROUP))
-    inner = (figures(x, touched) * weights).sum(2).reshape(-1, groups, GROUP).mean(2)
+    step, ahead = stepped(trio), trio.process.inner_points(trio.periods[0], 64)
+    outer = figures(step.x, step.extremes)
+    x, weights, extremes = ahead(np.random.default_rng(1), trio.process.start(groups * GROUP))
+    inner = (figures(x, extremes) * weights).sum(2).reshape(-1, groups, GROUP).mean(2)
     assert_mean(inner, outer.mean(1), 4 * outer.std(1) / outer.shape[1] ** 0.5)
 
 
@@ -120,9 +123,8 @@ def test_the_step_error_is_of_the_size_of_the_true_one(steps):
     lone = problem(BROKEN, "put", {"periods": 1}, rate=0).refined(Resolution(steps=steps))
     (period,), process = lone.periods, lone.process
     true = 0.0139 * (56 / process.steps_a_year(period)) ** 1.3
-    samples = process.step_bias(
-        np.random.default_rng(0), process.start(200_000), period, lambda x, _: np.maximum(100 - x[0], 0)
-    )
+    outcomes, weights, _ = process.trial(np.random.default_rng(0), process.start(200_000), period)
+    samples = (weights * np.array([np.maximum(100 - x[0], 0) for x, _ in outcomes])).sum(1)
     found = (abs(samples.mean(1)) + 2 * samples.std(1) / samples.shape[1] ** 0.5).max()
     assert 0.7 * true < found < 3 * true
 
@@ -132,7 +134,7 @@ def test_rounding_leaves_no_drift_in_a_short_step(years):
     """An American option takes hundreds, and would add up what each is off by."""
     heston = {"v0": 0.0625, "kappa": 5, "theta": 0.16, "sigma": 0.9, "rho": 0.1}
     lone = problem(heston, "put", {"exercise_times": [years]}, rate=0)
-    x, weights, _ = lone.process.ahead(lone.periods[0], 4096)(
+    x, weights, _ = lone.process.inner_points(lone.periods[0], 4096)(
         np.random.default_rng(0), lone.process.start(GROUP)
     )
     assert abs(np.average(x[0] / 100 - 1, weights=weights)) < 3e-9

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jddist.contracts.barriers import periods_to, watched
+from jddist.contracts.barriers import barrier_at, monitored, periods_to
 from jddist.numerics.quadrature import GROUP
 from jddist.processes.jump_laws import _gamma
 from jddist.processes.rare_paths import RarePaths
@@ -40,14 +40,14 @@ def test_discounted_assets_are_martingales_with_the_models_covariance(jumps):
         x = problem.step(rng, x, date).x
     assert_mean(x * np.exp(YIELDS - 0.04)[:, None], 100)
     logs = np.log(x) - np.log(x).mean(1, keepdims=True)
-    assert_mean(logs[:, None] * logs, problem.process.spread.total)
+    assert_mean(logs[:, None] * logs, problem.process.proxy.total)
 
 
 @pytest.mark.parametrize(("points", "model"), [(32, {}), (256, {}), (32, NO_CASH | QUANTO)])
 @pytest.mark.parametrize("jumps", JUMPS.values(), ids=JUMPS)
 def test_inner_points_have_the_law_of_a_period(jumps, points, model):
     problem, groups = three_assets(jumps, model), 200
-    ahead = problem.process.ahead(problem.periods[0], points)
+    ahead = problem.process.inner_points(problem.periods[0], points)
     x, weights, _ = ahead(np.random.default_rng(0), problem.process.start(groups * GROUP))
     assert_mean((products(x) * weights).reshape(6, groups, -1).sum(2) / GROUP, moments(problem, 0.25))
 
@@ -75,17 +75,18 @@ def test_inner_points_and_paths_agree_on_dividends_and_touches(name, watch):
     """The martingale has mean 0 only if they do."""
     barrier = {"kind": "up-and-in", "level": [115, 110, 105], "watch": watch}
     problem, rng = three_assets(JUMPS[name], REAL, {"barrier": barrier}), np.random.default_rng(0)
-    levels = np.array(barrier["level"])
-    process, (period,), groups = problem.process, watched(periods_to([0.25]), levels, 1, watch), 100
+    levels = barrier_at(np.array(barrier["level"]), 1)
+    process, (period,), groups = problem.process, monitored(periods_to([0.25]), levels, watch), 100
 
-    def seen(x, touched):
+    def seen(x, extremes):
+        touched = extremes.touch(levels)
         return np.array([*x, x[2] == 0, x.min(0), touched, touched * x[0]]).reshape(7, groups, -1)
 
     step = process.step(rng, process.start(groups * 512), period)
-    x, weights, touched = process.ahead(period, 32)(rng, process.start(groups * GROUP))
-    inner = (seen(x, touched) * weights.reshape(groups, -1)).sum(2) / GROUP
+    x, weights, extremes = process.inner_points(period, 32)(rng, process.start(groups * GROUP))
+    inner = (seen(x, extremes) * weights.reshape(groups, -1)).sum(2) / GROUP
     assert 0.1 < np.mean(step.x[2] == 0) < 0.9
-    assert_mean(inner - seen(step.x, step.touched).mean(2), 0)
+    assert_mean(inner - seen(step.x, step.extremes).mean(2), 0)
 
 
 @pytest.mark.parametrize("sampler", ["rare", "tilted"])

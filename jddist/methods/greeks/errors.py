@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jddist.methods.estimates import Bounds
-from jddist.methods.greeks.parts import BEND, DUAL, DUAL_LEVEL, ESTIMATE, Seen
+from jddist.methods.greeks.parts import DUAL, DUAL_LEVEL, ESTIMATE, STEP_BIAS, Seen
 from jddist.methods.greeks.sizing import Found
-from jddist.methods.greeks.steps import Steps
+from jddist.methods.greeks.steps import BumpSizes
 from jddist.methods.problem import Problem
 
 _AT_THE_MONEY = 0.4  # An option there is worth this share of a standard deviation.
@@ -31,7 +31,7 @@ class Errors(NamedTuple):
     ----------
     noise : ndarray
     step : ndarray
-        From the distance between the twins.
+        From the distance between the bumps.
     price : ndarray
         From what the price itself misses: the best policy, every moment of exercise, continuous time.
     """
@@ -49,9 +49,9 @@ class Judge:
     """Knows how large each Greek of a problem naturally is, and how good its price is."""
 
     def __init__(self, problem: Problem, bounds: Bounds) -> None:
-        self._problem, self._bounds, self._price = problem, bounds, max(bounds.lower.value, 0)
-        life, years, n = problem.once(Steps.of).life, problem.times[-1], problem.assets
-        lengths, (i, j) = life * problem.process.units, np.triu_indices(n, 1)
+        self._problem, self._bounds, self._price = problem, bounds, bounds.size
+        life, years, n = problem.once(BumpSizes.of).life, problem.times[-1], problem.assets
+        lengths, (i, j) = life * problem.process.scales, np.triu_indices(n, 1)
         self._per_value = {
             "delta": 1 / (n * lengths),
             "gamma": 1 / (n * lengths**2),
@@ -77,10 +77,10 @@ class Judge:
         assert isinstance(values, np.ndarray)
         natural = np.concatenate([self._per_value[greek] for greek in dict.fromkeys(greeks)])
         seen = Seen(values, np.maximum(self.sizes(greeks, values), self._at_stake * natural), self._price)
-        steps = [found.part.bias(self._problem, found.beyond_noise(BEND), seen) for found in parts]
+        steps = [found.part.bias(self._problem, found.beyond_noise(STEP_BIAS), seen) for found in parts]
 
         gap = max(bounds.upper.value - bounds.lower.value, 0) if bounds.upper else _NO_UPPER * self._price
-        # The twins' gap has the right shape, but their few inner points make it too large.
+        # The bumps' gap has the right shape, but their few inner points make it too large.
         shape, level = (sum(found.mean[row] for found in parts) for row in (DUAL, DUAL_LEVEL))
         policy = _POLICY_SHARE * np.abs(shape) * np.minimum(1, gap / np.maximum(level, 1e-300))
         if any(found.part.lags() for found in parts):

@@ -1,7 +1,7 @@
-"""Twins in other markets, for vega and rho.
+"""Bumps in other markets, for vega and rho.
 
-The best policy moves with the market. A twin that keeps today's surfaces does not follow it, which biases
-the slope by about as much as today's boundary is off. Their advantages are noisier too. So where it
+The best policy moves with the market. A bump that keeps today's value functions does not follow it, which
+biases the slope by about as much as today's boundary is off. Their advantages are noisier too. So where it
 can be afforded, each is fitted anew.
 """
 
@@ -10,20 +10,20 @@ from __future__ import annotations
 import itertools
 from collections.abc import Container
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jddist.contracts.day import HOLDER
 from jddist.contracts.payoff import FEW_ASSETS
-from jddist.contracts.rules import HOLDER
 from jddist.methods.estimates import Bounds, Record
 from jddist.methods.greeks.parts import Part, Seen
 from jddist.methods.greeks.values import GAP, VALUE, whole_paths
 from jddist.methods.one_step import planner
 from jddist.methods.one_step.fit import FitSize, fit
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
-from jddist.processes.curves import forwards
+from jddist.processes.piecewise import forwards
 from jddist.runtime.pool import InlinePool, Pool, Task
 from jddist.runtime.records import Folder
 from jddist.scenario import Curve, Model
@@ -36,8 +36,8 @@ _RATE_STEPS = (1e-3, 0.02)  # the least and the most by which a discount factor 
 _KINK_REACH = 3  # steps, from which a kink no longer shows
 _CENTRAL_BIAS = 2e-4  # of a slope, about what those steps leave where it hardly changes over them
 _ROUNDING = 2.0**-21  # of a value, by which float32 may make two markets differ
-_KEPT_TWINS = 32  # With more assets, their markets would fill the memory.
-_REFIT_BYTES = 40e6  # of a twin's training paths, which stay in its task's memory
+_KEPT_BUMPS = 32  # With more assets, their markets would fill the memory.
+_REFIT_BYTES = 40e6  # of a bump's training paths, which stay in its task's memory
 
 
 class Shift(NamedTuple):
@@ -59,7 +59,7 @@ def shifts(problem: Problem) -> dict[str, list[Shift]]:
     model, years = problem.scenario._in_years().model, problem.times[-1]
     if not isinstance(model, Model):
         return {}
-    deviation = np.sqrt(np.diag(problem.process.spread.total).mean() * years)
+    deviation = np.sqrt(np.diag(problem.process.proxy.total).mean() * years)
     step = float(np.clip(_RATE_STEP * deviation, *_RATE_STEPS) / max(years, 1e-9))
     found = {"rho": [Shift(None, -step, step, kinked=_near_kink(problem, step))]}
     if model.volatility is not None:
@@ -69,10 +69,10 @@ def shifts(problem: Problem) -> dict[str, list[Shift]]:
 
 def _near_kink(problem: Problem, step: float) -> float:
     """From 0 to 1. With no yield, early exercise sets in as the rate passes 0, which makes a kink."""
-    if problem.contract.chooser != HOLDER:
+    if HOLDER not in problem.timeline.choosers:
         return 0
     rate = -np.log(problem.discounts[-1]) / problem.times[-1]
-    distance = max(abs(rate), np.abs(rate - problem.process.spread.carry).min())
+    distance = max(abs(rate), np.abs(rate - problem.process.proxy.carry).min())
     return float(np.clip((_KINK_REACH * step - distance) / ((_KINK_REACH - 1) * step), 0, 1) ** 2)
 
 
@@ -85,7 +85,7 @@ def _of_volatility(asset: int, quoted: float | Curve) -> Shift:
     return Shift(asset, _LEAST_STEP, 2 * _LEAST_STEP, 1.5 * _LEAST_STEP / (lowest + 1.5 * _LEAST_STEP))
 
 
-def _volatilities(model: Model) -> list[float | Curve]:
+def _volatilities(model: Model) -> list[Any]:
     assert model.volatility is not None
     return (
         list(model.volatility) if isinstance(model.volatility, tuple) else [model.volatility] * model.assets
@@ -98,23 +98,19 @@ def _shifted(quoted: float | Curve, step: float) -> float | Curve:
     return quoted + step
 
 
-def twins(problem: Problem, shift: Shift) -> tuple[Problem, Problem]:
+def bumps(problem: Problem, shift: Shift) -> tuple[Problem, Problem]:
     """The problem in the low market and in the high."""
     assets = None if shift.asset is None else [shift.asset]
-    low, high = (_twin(problem, assets, step) for step in (shift.low, shift.high))
-    low.process.imitate(problem.process, low.process)
-    high.process.imitate(problem.process, low.process)
+    low, high = (_bumped(problem, assets, step) for step in (shift.low, shift.high))
     return low, high
 
 
 def more_volatile(problem: Problem, step: float) -> Problem:
     """The problem with every asset's volatility shifted."""
-    twin = _twin(problem, range(problem.assets), step)
-    twin.process.imitate(problem.process, twin.process)
-    return twin
+    return _bumped(problem, range(problem.assets), step)
 
 
-def _twin(problem: Problem, assets: Container[int] | None, step: float) -> Problem:
+def _bumped(problem: Problem, assets: Container[int] | None, step: float) -> Problem:
     model = problem.scenario._in_years().model
     assert isinstance(model, Model)
     if assets is None:
@@ -122,14 +118,14 @@ def _twin(problem: Problem, assets: Container[int] | None, step: float) -> Probl
     else:
         quoted = enumerate(_volatilities(model))
         model = model._with(volatility=tuple(_shifted(v, step) if k in assets else v for k, v in quoted))
-    return Problem(problem.scenario._with(model=model), problem.resolution)
+    return problem.moved(problem.scenario._with(model=model))
 
 
 @dataclass(frozen=True)
 class Markets(Part):
-    """Vega or rho, from whole paths in two markets. If `refitted`, the record holds the `twins`' surfaces.
+    """Vega or rho, from whole paths in two markets. If `refitted`, the record holds the bumps' own fits.
 
-    Its `BEND` is half the difference between the slopes above and below today's market.
+    Its `STEP_BIAS` is half the difference between the slopes above and below today's market.
     """
 
     greek: str
@@ -147,31 +143,40 @@ class Markets(Part):
     def runs(self, problem: Problem) -> int:
         return 1 + 2 * len(self.entries(problem))
 
-    def bias(self, problem: Problem, bend: np.ndarray, seen: Seen) -> np.ndarray:
+    def bias(self, problem: Problem, step_bias: np.ndarray, seen: Seen) -> np.ndarray:
         """A smooth slope that changes by a share of itself over a step is off by about that share squared."""
         _, low, high, share, kinked = np.array(problem.once(shifts)[self.greek], float).T
-        bent = bend * np.clip(bend / np.maximum(np.abs(seen.values), 1e-300), kinked, 1)
-        return np.linalg.norm([bent, share * seen.values, _ROUNDING * seen.price / (high - low)], axis=0)
+        curved = step_bias * np.clip(step_bias / np.maximum(np.abs(seen.values), 1e-300), kinked, 1)
+        return np.linalg.norm([curved, share * seen.values, _ROUNDING * seen.price / (high - low)], axis=0)
 
     def samples(
-        self, policy: SurfacePolicy, record: Record, rng: np.random.Generator, paths: int
+        self, policy: FittedPolicy, record: Record, rng: np.random.Generator, paths: int
     ) -> np.ndarray:
         problem, rows = policy.problem, []
         given = (problem.process.start(paths), int(rng.integers(2**63)), self.points, self.share, True)
-        own = iter(record["twins"]) if self.refitted else itertools.repeat(record)
+        own = iter(record["bumps"]) if self.refitted else itertools.repeat(record)
         here, today = whole_paths(policy, *given), {"used_today": record["used_today"]}
         for shift in problem.once(shifts)[self.greek]:
-            pair = problem.once(twins, shift) if problem.assets <= _KEPT_TWINS else twins(problem, shift)
-            low, high = (whole_paths(SurfacePolicy(twin, next(own) | today), *given) for twin in pair)
-            slope, bend = np.array([high - low, high + low - 2 * here]) / (shift.high - shift.low)
-            rows.append([slope[VALUE], (shift.low < 0) * bend[VALUE], slope[GAP], (low[GAP] + high[GAP]) / 2])
+            pair = problem.once(bumps, shift) if problem.assets <= _KEPT_BUMPS else bumps(problem, shift)
+            low, high = (whole_paths(FittedPolicy(bumped, next(own) | today), *given) for bumped in pair)
+            slope, step_bias = np.array([high - low, high + low - 2 * here]) / (shift.high - shift.low)
+            rows.append(
+                [slope[VALUE], (shift.low < 0) * step_bias[VALUE], slope[GAP], (low[GAP] + high[GAP]) / 2]
+            )
         return np.swapaxes(rows, 0, 1)
 
 
 def refit_size(problem: Problem, bounds: Bounds) -> FitSize | None:
-    """That of the price's fit, if twins may have their own."""
+    """That of the price's fit, if bumps may have their own."""
     sizes = bounds.sizes["training_points"], bounds.sizes["units"]
-    size = next((rung for rung in planner.ladder(problem) if (rung.points, rung.units) == sizes), None)
+    size = next(
+        (
+            candidate
+            for candidate in planner.fit_sizes(problem)
+            if (candidate.points, candidate.units) == sizes
+        ),
+        None,
+    )
     few = problem.dates > 1 and problem.assets <= FEW_ASSETS
     return size if few and size and size.training(problem).disk(problem) <= _REFIT_BYTES else None
 
@@ -181,7 +186,7 @@ def refit_effort(problem: Problem, greek: str, size: FitSize) -> float:
 
 
 def refitted(pool: Pool, problem: Problem, greek: str, size: FitSize) -> list[Record]:
-    """The surfaces of the low twin and the high, shift after shift, on the price's own random numbers."""
+    """The fits of the low bump and the high, shift after shift, on the price's own random numbers."""
     key = f"greeks.fit.{greek}." + "-".join(map(str, (*problem.resolution, *size)))
     return pool.stage(key, refit_effort(problem, greek, size), _refit_all, problem, greek, size)
 
@@ -195,4 +200,4 @@ def _refit_all(pool: Pool, problem: Problem, greek: str, size: FitSize) -> list[
 
 
 def _refit(folder: Folder, problem: Problem, shift: Shift, side: int, size: FitSize) -> Record:
-    return fit(InlinePool(folder, keeps=False), problem.once(twins, shift)[side], size)
+    return fit(InlinePool(folder, keeps=False), problem.once(bumps, shift)[side], size)

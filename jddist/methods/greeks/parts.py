@@ -15,9 +15,9 @@ from jddist.contracts.payoff import FEW_ASSETS
 from jddist.methods.blocks import BATCH, NANOSECOND, batches
 from jddist.methods.estimates import Record
 from jddist.methods.greeks.stencils import Stencil
-from jddist.methods.greeks.steps import Steps
+from jddist.methods.greeks.steps import BumpSizes
 from jddist.methods.greeks.values import GAP, VALUE, first_period, whole_paths
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.one_step.valuers import Valuer
 from jddist.methods.problem import Problem
 from jddist.numerics.moments import block_moments, merge
@@ -25,17 +25,17 @@ from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
 from jddist.numerics.simd import LANES
 
-ESTIMATE, BEND, DUAL, DUAL_LEVEL = range(4)
+ESTIMATE, STEP_BIAS, DUAL, DUAL_LEVEL = range(4)
 """A sample's rows for each entry: the estimate; a sign of what the step's length does to it; the same
 entry of the gap between the bounds; and that gap itself."""
 
 _JITTER = 1e-5  # of the spots, which turns float32's rounding of them into noise that the error shows
-_STATE_COST = 60  # nanoseconds for placing one twin on one path, and about a tenth of it for each asset
-_DATE_EFFORT = 2e-4  # the counted seconds of Python for one twin on one date of a batch
-_SMOOTH_BEND = 1 / 3  # of a smoothed function's differences, about the most that a step of that length adds
+_STATE_COST = 60  # nanoseconds for placing one bump on one path, and about a tenth of it for each asset
+_DATE_EFFORT = 2e-4  # the counted seconds of Python for one bump on one date of a batch
+_SMOOTH_BIAS = 1 / 3  # of a smoothed function's differences, about the most that a step of that length adds
 _KINK = 7  # At a kink, a doubled step shows one part in this many of gamma as bias.
 _SHORT = (
-    0.3  # of the smooth length. With a longer step, a third pair of twins measures the bias that is left:
+    0.3  # of the smooth length. With a longer step, a third pair of bumps measures the bias that is left:
 )
 _NEXT_TERM = (
     16 / 15,
@@ -49,7 +49,7 @@ _MOST_PATHS = 8192  # of a batch, to stay in the cache
 
 
 class Seen(NamedTuple):
-    """A Greek's entries, the sizes against which their bends are judged, and the price."""
+    """A Greek's entries, the sizes against which their biases are judged, and the price."""
 
     values: np.ndarray
     sizes: np.ndarray
@@ -77,13 +77,13 @@ class Part(ABC):
     def entries(self, problem: Problem) -> list[str]:
         """The Greek of each entry."""
 
-    def unit(self, problem: Problem) -> int:
+    def replicate_size(self, problem: Problem) -> int:
         """The paths in one independent sample."""
         return GROUP * self.share
 
     @abstractmethod
     def runs(self, problem: Problem) -> int:
-        """How many twins there are."""
+        """How many bumps there are."""
 
     def walks(self, problem: Problem) -> float:
         """What a run's paths cost without their inner points, over what a price's do."""
@@ -91,20 +91,20 @@ class Part(ABC):
 
     @abstractmethod
     def samples(
-        self, policy: SurfacePolicy, record: Record, rng: np.random.Generator, paths: int
+        self, policy: FittedPolicy, record: Record, rng: np.random.Generator, paths: int
     ) -> np.ndarray:
         """Shape (4, entries, paths)."""
 
     def roughness(self, problem: Problem) -> float:
-        """The share of `BEND` that may be left as bias where the value is smooth."""
+        """The share of `STEP_BIAS` that may be left as bias where the value is smooth."""
         return 1.0
 
-    def bias(self, problem: Problem, bend: np.ndarray, seen: Seen) -> np.ndarray:
-        """What the length of the step may add to each entry, given the size of its `BEND`."""
-        return bend
+    def bias(self, problem: Problem, step_bias: np.ndarray, seen: Seen) -> np.ndarray:
+        """What the length of the step may add to each entry, given the size of its `STEP_BIAS`."""
+        return step_bias
 
     def lags(self) -> bool:
-        """Whether its twins are in markets for which their policy was not made."""
+        """Whether its bumps are in markets for which their policy was not made."""
         return False
 
     def wider(self, problem: Problem, factor: float) -> tuple[Part, float]:
@@ -112,32 +112,32 @@ class Part(ABC):
         return self, 1.0
 
     def batch(self, problem: Problem) -> int:
-        """The units that are simulated at a time."""
-        paths = min(_MOST_PATHS, BATCH // max(problem.assets, problem.contract.counts))
-        return max(1, paths // self.unit(problem))
+        """The replicates that are simulated at a time."""
+        paths = min(_MOST_PATHS, BATCH // max(problem.assets, problem.timeline.outputs))
+        return max(1, paths // self.replicate_size(problem))
 
-    def effort(self, policy: SurfacePolicy, ridges: int, units: float) -> float:
-        """The counted seconds of this many units, with surfaces of this many `ridges`."""
+    def effort(self, policy: FittedPolicy, units: int, replicates: float) -> float:
+        """The counted seconds of this many replicates, with value functions of this many `units`."""
         problem, valuer = policy.problem, policy.valuer
         point = (
-            valuer.point_cost(ridges, problem.contract.rights) + problem.once(_drawing, valuer) / self.share
+            valuer.point_cost(units, problem.contract.rights) + problem.once(_drawing, valuer) / self.share
         )
         paths = (
-            units
-            * self.unit(problem)
+            replicates
+            * self.replicate_size(problem)
             * (self.walks(problem) * _outer(problem) + self.points * point)
             * NANOSECOND
         )
         return (
             self.runs(problem)
             * problem.dates
-            * (paths + math.ceil(units / self.batch(problem)) * _DATE_EFFORT)
+            * (paths + math.ceil(replicates / self.batch(problem)) * _DATE_EFFORT)
         )
 
 
 def _outer(problem: Problem) -> float:
     """Rough nanoseconds for one path on one date, without its inner points."""
-    return problem.step_cost + 100 + 10 * problem.assets + 15 * (problem.contract.counts - 1)
+    return problem.step_cost + 100 + 10 * problem.assets + 15 * (problem.timeline.outputs - 1)
 
 
 def _drawing(problem: Problem, valuer: Valuer) -> float:
@@ -146,10 +146,10 @@ def _drawing(problem: Problem, valuer: Valuer) -> float:
     return sum(map(valuer.move_cost, periods.values())) / problem.dates
 
 
-def sampling(policy: SurfacePolicy, ridges: int) -> tuple[int, int]:
+def sampling(policy: FittedPolicy, units: int) -> tuple[int, int]:
     """The `points` and `share` at which a path's inner points cost about as much as the path."""
     problem, valuer = policy.problem, policy.valuer
-    valuing, drawing = valuer.point_cost(ridges, problem.contract.rights), problem.once(_drawing, valuer)
+    valuing, drawing = valuer.point_cost(units, problem.contract.rights), problem.once(_drawing, valuer)
     share = _power_of_two(drawing / (_DRAWING_SHARE * valuing), 1, _MOST_SHARE) if valuer.shares else 1
     return _power_of_two(_outer(problem) / (valuing + drawing / share), LANES, _MOST_POINTS), share
 
@@ -165,7 +165,7 @@ class Advantages(Part):
     Attributes
     ----------
     fraction : float
-        The step, over the length on which the value is smooth. Twins stand at one step and at two, which
+        The step, over the length on which the value is smooth. Bumps stand at one step and at two, which
         shows the leading term of the bias (Richardson).
     """
 
@@ -183,62 +183,64 @@ class Advantages(Part):
     def entries(self, problem: Problem) -> list[str]:
         return self._stencil(problem).entries
 
-    def unit(self, problem: Problem) -> int:
+    def replicate_size(self, problem: Problem) -> int:
         return max(GROUP * self.share, self._stencil(problem).together)
 
     def runs(self, problem: Problem) -> int:
-        return 1 + len(self._stretches(problem)) * self._stencil(problem).twins
+        return 1 + len(self._stretches(problem)) * self._stencil(problem).bumps
 
     def _stretches(self, problem: Problem) -> tuple[float, ...]:
-        """Many dear twins stand at one step only, if the diffusion keeps their bias small."""
-        steps = problem.once(Steps.of)
+        """Many dear bumps stand at one step only, if the diffusion keeps their bias small."""
+        steps = problem.once(BumpSizes.of)
         smooth = (steps.sized(self.fraction) <= steps.smooth).all()
         return (1,) if self.dear and smooth and problem.assets > FEW_ASSETS else (1, 2)
 
     def roughness(self, problem: Problem) -> float:
-        return problem.once(Steps.of).roughness(self.fraction)
+        return problem.once(BumpSizes.of).roughness(self.fraction)
 
     def _measures_bias(self, problem: Problem) -> bool:
-        """Whether `BEND` is the bias that is left, instead of that which was taken off."""
+        """Whether `STEP_BIAS` is the bias that is left, instead of that which was taken off."""
         return False
 
-    def bias(self, problem: Problem, bend: np.ndarray, seen: Seen) -> np.ndarray:
+    def bias(self, problem: Problem, step_bias: np.ndarray, seen: Seen) -> np.ndarray:
         least = 1 if self._measures_bias(problem) else self.roughness(problem)
-        return bend * np.clip((_KINK * bend / seen.sizes) ** 2, least, 1)
+        return step_bias * np.clip((_KINK * step_bias / seen.sizes) ** 2, least, 1)
 
     def wider(self, problem: Problem, factor: float) -> tuple[Part, float]:
-        steps, fraction = problem.once(Steps.of), float(f"{self.fraction * factor:.3g}")
+        steps, fraction = problem.once(BumpSizes.of), float(f"{self.fraction * factor:.3g}")
         return replace(self, fraction=fraction), float(
             (steps.sized(fraction) / steps.sized(self.fraction)).min()
         )
 
-    def _values(self, policy: SurfacePolicy, starts: Iterator[np.ndarray], seed: int) -> np.ndarray:
+    def _values(self, policy: FittedPolicy, starts: Iterator[np.ndarray], seed: int) -> np.ndarray:
         return np.array([whole_paths(policy, x, seed, self.points, self.share, False) for x in starts])
 
     def samples(
-        self, policy: SurfacePolicy, record: Record, rng: np.random.Generator, paths: int
+        self, policy: FittedPolicy, record: Record, rng: np.random.Generator, paths: int
     ) -> np.ndarray:
         problem, process = policy.problem, policy.problem.process
-        stencil, unit = self._stencil(problem), self.unit(problem)
-        steps = problem.once(Steps.of).sized(self.fraction, stencil.shortening) * process.units
+        stencil, replicate_size = self._stencil(problem), self.replicate_size(problem)
+        steps = problem.once(BumpSizes.of).sized(self.fraction, stencil.shortening) * process.scales
         directions, seed = rng.integers(2**63, size=2).tolist()
         designs = [
             stencil.design(np.random.default_rng(directions), steps, stretch, paths)
             for stretch in self._stretches(problem)
         ]
-        here = process.start(paths) * (1 + _JITTER * rng.uniform(-1, 1, paths // unit)).repeat(unit)
+        here = process.start(paths) * (1 + _JITTER * rng.uniform(-1, 1, paths // replicate_size)).repeat(
+            replicate_size
+        )
         moves = itertools.chain([0], *(design.moves for design in designs))
         starts = (np.maximum(here + move, 0 if process.positive else -np.inf) for move in moves)
         values = self._values(policy, starts, seed)
         fine, *coarse = (
-            design.combine(twins - values[0], values[0])
-            for design, twins in zip(designs, np.split(values[1:], len(designs)), strict=True)
+            design.combine(bumps - values[0], values[0])
+            for design, bumps in zip(designs, np.split(values[1:], len(designs)), strict=True)
         )
-        bend = (coarse[0] - fine)[:, VALUE] / 3 if coarse else _SMOOTH_BEND * fine[:, VALUE]
-        estimate = fine[:, VALUE] - bend * bool(coarse)
+        step_bias = (coarse[0] - fine)[:, VALUE] / 3 if coarse else _SMOOTH_BIAS * fine[:, VALUE]
+        estimate = fine[:, VALUE] - step_bias * bool(coarse)
         if self._measures_bias(problem):
-            bend = np.tensordot(_NEXT_TERM, [fine, *coarse], 1)[:, VALUE]
-        return np.array(np.broadcast_arrays(estimate, bend, fine[:, GAP], values[0, GAP]))
+            step_bias = np.tensordot(_NEXT_TERM, [fine, *coarse], 1)[:, VALUE]
+        return np.array(np.broadcast_arrays(estimate, step_bias, fine[:, GAP], values[0, GAP]))
 
 
 @dataclass(frozen=True)
@@ -257,26 +259,36 @@ class FirstPeriod(Advantages):
         """This is nearly all of the Greek, so it is never taken over much of the smooth length."""
         return super().wider(problem, min(factor, _LONGEST / self.fraction))
 
-    def _values(self, policy: SurfacePolicy, starts: Iterator[np.ndarray], seed: int) -> np.ndarray:
+    def _values(self, policy: FittedPolicy, starts: Iterator[np.ndarray], seed: int) -> np.ndarray:
         return first_period(policy, starts, seed, self.points)
 
     def batch(self, problem: Problem) -> int:
-        return max(1, 8 * BATCH // (self.runs(problem) * (4 + problem.assets) * self.unit(problem)))
+        return max(1, 8 * BATCH // (self.runs(problem) * (4 + problem.assets) * self.replicate_size(problem)))
 
-    def effort(self, policy: SurfacePolicy, ridges: int, units: float) -> float:
+    def effort(self, policy: FittedPolicy, units: int, replicates: float) -> float:
         problem, valuer, runs = policy.problem, policy.valuer, self.runs(policy.problem)
         drawing = valuer.move_cost(problem.periods[0]) / (runs if valuer.shares else 1)
-        point = valuer.point_cost(ridges, problem.contract.rights) + drawing
+        point = valuer.point_cost(units, problem.contract.rights) + drawing
         path = _STATE_COST * (1 + problem.assets / 3) + self.points * point
-        return runs * units * self.unit(problem) * path * NANOSECOND
+        return runs * replicates * self.replicate_size(problem) * path * NANOSECOND
 
 
-def sample(problem: Problem, block: int, units: int, record: Record, part: Part, purpose: str) -> np.ndarray:
+def sample(
+    problem: Problem, block: int, replicates: int, record: Record, part: Part, purpose: str
+) -> np.ndarray:
     """A block's moments: each row of a sample, for every entry."""
-    policy, rng, unit = (
-        SurfacePolicy(problem, record),
+    policy, rng, replicate_size = (
+        FittedPolicy(problem, record),
         stream(problem.seed, purpose, block),
-        part.unit(problem),
+        part.replicate_size(problem),
     )
-    found = (part.samples(policy, record, rng, size * unit) for size in batches(units, part.batch(problem)))
-    return merge([block_moments(rows.reshape(-1, rows.shape[2] // unit, unit).mean(2)) for rows in found])
+    found = (
+        part.samples(policy, record, rng, size * replicate_size)
+        for size in batches(replicates, part.batch(problem))
+    )
+    return merge(
+        [
+            block_moments(rows.reshape(-1, rows.shape[2] // replicate_size, replicate_size).mean(2))
+            for rows in found
+        ]
+    )

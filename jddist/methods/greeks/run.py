@@ -1,4 +1,4 @@
-"""From a price's surfaces to a row of Greeks."""
+"""From a price's value functions to a row of Greeks."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from jddist.methods.greeks.markets import Markets
 from jddist.methods.greeks.parts import ESTIMATE, Advantages, FirstPeriod, Part, sampling
 from jddist.methods.greeks.scores import Diffusion, Scores
 from jddist.methods.greeks.sizing import Sizer
-from jddist.methods.greeks.stencils import MOST_CROSSED, Curvatures, Pairs, Passing, Spots, Stencil, Variances
-from jddist.methods.greeks.steps import Steps
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.greeks.stencils import MOST_CROSSED, Curvatures, Pairs, Spots, Stencil, Theta, Variances
+from jddist.methods.greeks.steps import BumpSizes
+from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
 from jddist.numerics.simd import LANES
 from jddist.runtime.pool import Pool
@@ -50,10 +50,10 @@ _WISHES = {
     "cross_gamma": _Wish(0.01, 0.25, 0.1, 4.0),
 }
 _USUAL_RTOL = 1e-3
-_KEENNESS = (0.1, 1e4)  # the least and the most by which a tolerance multiplies the effort
+_EFFORT_FACTORS = (0.1, 1e4)  # the least and the most by which a tolerance multiplies the effort
 _LEAST_SHARE = 0.25  # of max_effort is allowed even if the price has left less
-_REFIT_SHARE = 0.6  # of the effort that is left, at most, goes to surfaces for vega and rho
-_FIRST_POINTS = 256  # They cost little beside placing a twin, and their noise falls fast.
+_REFIT_SHARE = 0.6  # of the effort that is left, at most, goes to value functions for vega and rho
+_FIRST_POINTS = 256  # They cost little beside placing a bump, and their noise falls fast.
 _SCORE_POINTS = 128  # or the price's own, if fewer. More would lower the noise less than more paths do.
 _FIRST_STEP, _ADVANTAGE_STEP = 0.25, 1.0  # of the length over which today's value is smooth
 _CAUSES = (  # in the order of `Errors`
@@ -69,7 +69,7 @@ def greeks(pool: Pool, problem: Problem, found: Bounds) -> dict[str, Any]:
         found = heavy_tails.guarded(problem, one_step.bounds(pool, problem), True)
     if not problem.dates or today.surely_exercised(problem, found):
         return to_row(problem, *today.of_payoff(problem, _entries(problem)))
-    policy = SurfacePolicy(problem, found.policy)
+    policy = FittedPolicy(problem, found.policy)
     waiting, causes = _simulate(pool, policy, found)
     figures, notices = today.decided(policy, found, waiting)
     if not (problem.today and problem.today >= found.lower.value):
@@ -86,17 +86,17 @@ def _entries(problem: Problem) -> dict[str, int]:
     """The Greeks that a problem has, and how many entries each."""
     n, shifts = problem.assets, problem.once(markets.shifts)
     entries = {"delta": n, "gamma": n, "theta": 1} | {greek: len(some) for greek, some in shifts.items()}
-    entries |= {"vega": n} if len(problem.process.factors) else {}
+    entries |= {"vega": n} if len(problem.process.variances) else {}
     return entries | ({"cross_gamma": n * (n - 1) // 2} if n <= MOST_CROSSED else {})
 
 
-def _jobs(policy: SurfacePolicy, sizes: dict[str, Any], refitted: bool) -> list[list[Part]]:
+def _jobs(policy: FittedPolicy, sizes: dict[str, Any], refitted: bool) -> list[list[Part]]:
     """Lists of parts that add up to the same entries."""
     problem, (points, share) = policy.problem, sampling(policy, sizes["units"])
-    # With no diffusion to smooth a surface, its errors cancel only between twins that stand alike.
-    step = _ADVANTAGE_STEP if problem.once(Steps.of).smooth.all() else _FIRST_STEP
+    # With no diffusion to smooth a value function, its errors cancel only between bumps that stand alike.
+    step = _ADVANTAGE_STEP if problem.once(BumpSizes.of).smooth.all() else _FIRST_STEP
 
-    def twins(kind: type[Stencil], first_points: int = _FIRST_POINTS) -> list[Part]:
+    def bumps(kind: type[Stencil], first_points: int = _FIRST_POINTS) -> list[Part]:
         return [
             FirstPeriod(first_points, 1, kind, _FIRST_STEP),
             Advantages(points, share, kind, step),
@@ -110,32 +110,36 @@ def _jobs(policy: SurfacePolicy, sizes: dict[str, Any], refitted: bool) -> list[
             ]
         ]
     else:
-        jobs = [twins(Spots), twins(Pairs)] if 1 < problem.assets <= MOST_CROSSED else [twins(Spots)]
-    jobs.append(twins(Passing, LANES))
+        jobs = [bumps(Spots), bumps(Pairs)] if 1 < problem.assets <= MOST_CROSSED else [bumps(Spots)]
+    jobs.append(bumps(Theta, LANES))
     for greek in problem.once(markets.shifts):
         by_path = greek == "vega" and pathwise.serves(problem)
         jobs.append([pathwise.Pathwise(0, 1) if by_path else Markets(LANES, share, greek, refitted)])
-    return [*jobs, twins(Variances)] if len(problem.process.factors) else jobs
+    return [*jobs, bumps(Variances)] if len(problem.process.variances) else jobs
 
 
-def _keenness(problem: Problem, price: float) -> float:
+def _effort_factor(problem: Problem, price: float) -> float:
     """How many times the usual effort the tolerance asks for."""
     run = problem.scenario.run
     if run.rtol is None and run.atol is None:
         return 1.0
-    return float(np.clip(_USUAL_RTOL * price / max(tolerance(problem, price), 1e-300), *_KEENNESS))
+    return float(np.clip(_USUAL_RTOL * price / max(tolerance(problem, price), 1e-300), *_EFFORT_FACTORS))
 
 
-def _efforts(problem: Problem, found: Bounds, keenness: float, greeks: list[str], left: float) -> np.ndarray:
+def _efforts(
+    problem: Problem, found: Bounds, effort_factor: float, greeks: list[str], left: float
+) -> np.ndarray:
     wishes = [_WISHES[greek] for greek in greeks]
-    efforts = np.array([max(w.share * found.effort, w.effort * keenness / problem.assets**2) for w in wishes])
+    efforts = np.array(
+        [max(w.share * found.effort, w.effort * effort_factor / problem.assets**2) for w in wishes]
+    )
     return efforts * min(1, left / efforts.sum())
 
 
 def _refits(
     pool: Pool, problem: Problem, found: Bounds, left: float
 ) -> tuple[dict[str, list[Record]], float]:
-    """The surfaces of vega's and rho's twins, if they can be afforded, and the effort that is `left` then."""
+    """The fits of vega's and rho's bumps, if they can be afforded, and the effort that is `left` then."""
     size, shifts = markets.refit_size(problem, found), problem.once(markets.shifts)
     if (
         not size
@@ -145,26 +149,28 @@ def _refits(
     return {greek: markets.refitted(pool, problem, greek, size) for greek in shifts}, left - effort
 
 
-def _simulate(pool: Pool, policy: SurfacePolicy, found: Bounds) -> tuple[Figures, dict[str, list[str]]]:
+def _simulate(pool: Pool, policy: FittedPolicy, found: Bounds) -> tuple[Figures, dict[str, list[str]]]:
     """The Greeks of waiting, and those that cannot be trusted under the cause."""
     problem = policy.problem
-    twins, left = _refits(
+    bumps, left = _refits(
         pool, problem, found, max(budget(problem) - found.effort, _LEAST_SHARE * budget(problem))
     )
-    jobs, judge = _jobs(policy, found.sizes, bool(twins)), Judge(problem, found)
-    keenness = _keenness(problem, max(found.lower.value, problem.today or 0))
+    jobs, judge = _jobs(policy, found.sizes, bool(bumps)), Judge(problem, found)
+    effort_factor = _effort_factor(problem, max(found.size, problem.today or 0))
     figures = {greek: Figure(np.zeros(0), np.zeros(0)) for greek in _entries(problem)}
     causes: dict[str, list[str]] = {}
     leading = [parts[0].entries(problem)[0] for parts in jobs]
     for parts, first, effort in zip(
-        jobs, leading, _efforts(problem, found, keenness, leading, left), strict=True
+        jobs, leading, _efforts(problem, found, effort_factor, leading, left), strict=True
     ):
-        record = found.policy | {"twins": twins[first]} if first in twins else found.policy
-        sizer = Sizer(pool, policy, found._replace(policy=record), keenness)
+        record = found.policy | {"bumps": bumps[first]} if first in bumps else found.policy
+        sizer = Sizer(pool, policy, found._replace(policy=record), effort_factor)
         names = np.array(parts[0].entries(problem))
         pilots = sizer.pilots(parts, effort)
         sizes = judge.sizes(names, np.sum([pilot.mean[ESTIMATE] for pilot in pilots], axis=0))
-        done = sizer.finish(pilots, sizes * [_WISHES[name].aim / keenness**0.5 for name in names], effort)
+        done = sizer.finish(
+            pilots, sizes * [_WISHES[name].aim / effort_factor**0.5 for name in names], effort
+        )
         values, errors = np.sum([part.mean[ESTIMATE] for part in done], axis=0), judge.errors(names, done)
         for greek in dict.fromkeys(names.tolist()):
             mine = names == greek

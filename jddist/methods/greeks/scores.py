@@ -1,11 +1,11 @@
 """The advantages' derivatives in all the spots from one run, by likelihood ratios.
 
-Paths from other spots can be bent back onto today's paths by a date K, the *anchor*. From there on they
-earn the same advantages, so those are only weighted by the likelihood of the bend, whose derivatives are
+Paths from other spots can be shifted back onto today's paths by a date K, the *anchor*. From there on they
+earn the same advantages, so those are only weighted by the likelihood of the shift, whose derivatives are
 the *scores*. The later the anchor, the smaller they are, so each date uses the last anchor up to it.
 
-Before its anchor a bent path may stop where the straight one goes on, or the reverse. That small term comes
-from two twins in a random direction, which need no inner points.
+Before its anchor a shifted path may stop where the straight one goes on, or the reverse. That small term
+comes from two bumps in a random direction, which need no inner points.
 """
 
 from __future__ import annotations
@@ -15,22 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jddist.contracts.rules import NOBODY, TRIGGER
 from jddist.methods import heavy_tails
 from jddist.methods.estimates import Record
 from jddist.methods.greeks.parts import Part
 from jddist.methods.greeks.stencils import Curvatures
-from jddist.methods.one_step.ledgers import Hindsight, Visit
+from jddist.methods.one_step.ledgers import Ledgers, Visit
 from jddist.methods.one_step.paths import martingale
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
+from jddist.processes.outcomes import Sampler, Step
 from jddist.processes.periods import Period
-from jddist.processes.process import Step
-from jddist.processes.rare_paths import Sampler
 
-_OWN_SHARE = 0.08  # of a price's variance must be its own diffusion, or its score is noisier than twins.
-_TWIN_VARIANCE = 0.3  # of the first period's, at most. It is also about the share of their term that is bias.
-_BEND_VARIANCE = 0.5  # of the logarithm of a twin's likelihood, at most
+_OWN_SHARE = 0.08  # of a price's variance must be its own diffusion, or its score is noisier than bumps.
+_BUMP_VARIANCE = 0.3  # of the first period's, at most. It is also about the share of their term that is bias.
+_LIKELIHOOD_VARIANCE = 0.5  # of the logarithm of a bump's likelihood, at most
 
 
 class Diffusion(NamedTuple):
@@ -50,9 +48,8 @@ class Diffusion(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> Diffusion | None:
         """None where scores cannot serve. An advantage must depend on its date's prices alone."""
-        contract, process = problem.contract, problem.process
-        called = any(contract.rules(date)[0].decider == TRIGGER for date in range(1, problem.dates))
-        if contract.layers > 1 or contract.counts > 1 or called or problem.once(heavy_tails.numeraire):
+        timeline, process = problem.timeline, problem.process
+        if not timeline.stateless or timeline.ends_early or problem.once(heavy_tails.numeraire):
             return None
         loadings, covariances, total = {}, [], np.zeros((problem.assets,) * 2)
         for period in problem.periods:
@@ -64,7 +61,7 @@ class Diffusion(NamedTuple):
         first = covariances[0]
         if np.linalg.matrix_rank(first, hermitian=True) < problem.assets:
             return None
-        whole = np.diag(first + process.spread.jumps * problem.times[1])
+        whole = np.diag(first + process.proxy.jumps * problem.times[1])
         return (
             cls(loadings, covariances)
             if (1 / np.diag(np.linalg.inv(first)) >= _OWN_SHARE * whole).all()
@@ -94,27 +91,27 @@ def _anchor_of(date: int) -> int:
 
 
 class _Anchor:
-    """The dates that share an anchor. It is also the sampler of its twins, which are the paths twice over.
+    """The dates that share an anchor. It is also the sampler of its bumps, which are the paths twice over.
 
     Attributes
     ----------
     earned : ndarray (paths,)
         The advantages on those dates.
     flipped : ndarray (2, paths)
-        What each twin earns beyond that by having stopped otherwise.
+        What each bump earns beyond that by having stopped otherwise.
     """
 
     def __init__(
-        self, policy: SurfacePolicy, rng: np.random.Generator, diffusion: Diffusion, date: int, paths: int
+        self, policy: FittedPolicy, rng: np.random.Generator, diffusion: Diffusion, date: int, paths: int
     ) -> None:
         self._date, self._covariances, first = date, diffusion.covariances, diffusion.covariances[0]
         self.precision = np.linalg.inv(self._covariances[date - 1])
-        self.variance = min(_TWIN_VARIANCE, _BEND_VARIANCE / np.trace(self.precision @ first))
-        self._twins_precision = np.linalg.inv(self.variance * first)
+        self.variance = min(_BUMP_VARIANCE, _LIKELIHOOD_VARIANCE / np.trace(self.precision @ first))
+        self._bumps_precision = np.linalg.inv(self.variance * first)
         self._shift = np.linalg.cholesky(self.variance * first) @ rng.standard_normal((len(first), paths))
         self.earned, self.flipped, self.weights = np.zeros(paths), np.zeros((2, paths)), np.ones(2 * paths)
-        self._follower, self._visits = (
-            policy.follower(2 * paths),
+        self._primal, self._visits = (
+            policy.primal(2 * paths),
             policy.visits(self, policy.first_origin(2 * paths)),
         )
 
@@ -122,25 +119,25 @@ class _Anchor:
         return Step(self._states, np.zeros(0), [])
 
     def follow(self, visit: Visit, acts: np.ndarray) -> None:
-        """Let the twins decide on a date before the anchor. From then on they do what the paths do."""
+        """Let the bumps decide on a date before the anchor. From then on they do what the paths do."""
         if visit.date < self._date:
             left = np.exp(self._shift - self._covariances[visit.date - 1] @ self.precision @ self._shift)
             self._states = np.hstack([visit.origin.x * left, visit.origin.x / left])
-            bent = next(self._visits)
-            self._follower.decide(bent, self._follower.wishes(bent))
+            shifted = next(self._visits)
+            self._primal.decide(shifted)
         elif visit.date < 2 * self._date:
-            self._follower.alive &= ~np.tile(acts, 2)
+            self._primal.alive &= ~np.tile(acts, 2)
 
     def earn(self, advantages: np.ndarray, alive: np.ndarray) -> None:
         self.earned += advantages * alive
-        self.flipped += advantages * (self._follower.alive.reshape(2, -1) - alive.astype(float))
+        self.flipped += advantages * (self._primal.alive.reshape(2, -1) - alive.astype(float))
 
     def flips(self, problem: Problem, score: np.ndarray) -> np.ndarray:
-        """The entries (entries, paths) that come from the twins."""
+        """The entries (entries, paths) that come from the bumps."""
         along, length = (self._shift * score).sum(0), (self._shift * (self.precision @ self._shift)).sum(0)
         up, down = self.flipped * np.exp(np.array([along, -along]) - length / 2)
-        own = self._twins_precision @ self._shift
-        return _entries(problem, own, self._twins_precision, (up - down) / 2, (up + down) / 2)
+        own = self._bumps_precision @ self._shift
+        return _entries(problem, own, self._bumps_precision, (up - down) / 2, (up + down) / 2)
 
 
 def _entries(
@@ -171,35 +168,34 @@ class Scores(Part):
         return 3
 
     def samples(
-        self, policy: SurfacePolicy, record: Record, rng: np.random.Generator, paths: int
+        self, policy: FittedPolicy, record: Record, rng: np.random.Generator, paths: int
     ) -> np.ndarray:
         problem, diffusion = policy.problem, policy.problem.once(Diffusion.of)
         assert diffusion
-        contract, sampler = problem.contract, _Recorded(policy.sampler(rng, paths), diffusion)
+        sampler = _Recorded(policy.sampler(rng, paths), diffusion)
         dates = sorted(set(map(_anchor_of, range(1, problem.dates + 1))))
         anchors = {date: _Anchor(policy, rng, diffusion, date, paths) for date in dates}
-        follower, dual = policy.follower(paths), Hindsight(paths, 1, contract.side)
+        ledgers = Ledgers(problem.timeline, paths)
+        primal = ledgers.primal
         for gains, visit in martingale(
             policy, sampler, policy.first_origin(paths), rng, self.points, self.share
         ):
             if visit.date > 1:
-                anchors[_anchor_of(visit.date - 1)].earn(gains[0], follower.alive)
-                follower.expect(gains)
-                dual.expect(gains)
-            anyone = policy.follower(paths)
-            acts = anyone.decide(visit, anyone.wishes(visit))
-            anchors[_anchor_of(visit.date)].earn(anyone.total, follower.alive)
+                anchors[_anchor_of(visit.date - 1)].earn(gains[0], primal.alive)
+                ledgers.expect(gains)
+            anyone = policy.primal(paths)
+            acts = anyone.decide(visit)
+            anchors[_anchor_of(visit.date)].earn(anyone.total, primal.alive)
             for anchor in anchors.values():
                 anchor.follow(visit, acts)
-            follower.decide(visit, acts)
-            dual.decide(visit)
+            ledgers.decide(visit)
 
         scores = {date: anchor.precision @ sampler.sums[date] for date, anchor in anchors.items()}
         flips = [anchor.flips(problem, scores[date]) for date, anchor in anchors.items()]
         straight = (
             _entries(problem, scores[date], a.precision, a.earned, a.earned) for date, a in anchors.items()
         )
-        bend = sum(anchor.variance * flip for anchor, flip in zip(anchors.values(), flips, strict=True))
-        gap = (contract.chooser != NOBODY) * contract.side * (dual.total - follower.total)
+        step_bias = sum(anchor.variance * flip for anchor, flip in zip(anchors.values(), flips, strict=True))
+        gap = -np.subtract(*ledgers.bounds)
         shape = _entries(problem, scores[1], anchors[1].precision, gap, gap)
-        return np.array(np.broadcast_arrays(sum(straight) + sum(flips), bend, shape, gap))
+        return np.array(np.broadcast_arrays(sum(straight) + sum(flips), step_bias, shape, gap))

@@ -1,4 +1,4 @@
-"""Where twins start, and how their values make a Greek. The bias of each falls as its step squared."""
+"""Where bumps start, and how their values make a Greek. The bias of each falls as its step squared."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from jddist.contracts.payoff import FEW_ASSETS
 from jddist.methods.problem import Problem
 from jddist.numerics.quadrature import GROUP
 from jddist.processes.periods import Period
-from jddist.processes.process import Jumps, Process, Shocks
+from jddist.processes.process import Process
+from jddist.processes.shocks import Jumps, Shocks
 
 MOST_CROSSED = 10
 """The assets up to which cross-gammas are given."""
@@ -22,20 +23,20 @@ _INSTANT = 1e-7  # years, over which today's rate is read
 _DRIFT_STEP = 1 / 8  # of a price's step, since the drift's difference is one-sided
 _VARIANCE_STEP = 0.3  # of a variance at most, so that twice the step leaves it positive
 _STRATIFIED = 8 * GROUP  # paths over which a jump's sizes are spread evenly
-_MOST_DRIVERS = 20  # that each get twins of their own for theta
+_MOST_DRIVERS = 20  # that each get bumps of their own for theta
 _LEAST_VOLATILITY = 0.02  # A smaller one takes its step as if it were this.
-_SHORTEST = 0.25  # of a step. There dear twins stand with the cheap ones, and the fit's errors cancel.
+_SHORTEST = 0.25  # of a step. There dear bumps stand with the cheap ones, and the fit's errors cancel.
 
 
 class Design(NamedTuple):
-    """Twins, and what to make of them.
+    """Bumps, and what to make of them.
 
     Attributes
     ----------
-    moves : ndarray (twins, rows, paths or 1)
+    moves : ndarray (bumps, rows, paths or 1)
         What each adds to today's state.
     combine : callable
-        From what the twins are worth beyond today's state (twins, ..., paths), and what that state is worth
+        From what the bumps are worth beyond today's state (bumps, ..., paths), and what that state is worth
         (..., paths), to the entries (entries, ..., paths).
     """
 
@@ -44,13 +45,13 @@ class Design(NamedTuple):
 
 
 class Stencil(ABC):
-    """Where twins are dear, a few in random directions stand in for one in each direction.
+    """Where bumps are dear, a few in random directions stand in for one in each direction.
 
     Attributes
     ----------
     entries : list of str
         The Greek to which each entry belongs.
-    twins : int
+    bumps : int
     together : int
         The paths whose designs depend on each other.
     shortening : float
@@ -58,7 +59,7 @@ class Stencil(ABC):
     """
 
     entries: list[str]
-    twins: int
+    bumps: int
     together = GROUP
     shortening = 1.0
 
@@ -75,17 +76,17 @@ class Stencil(ABC):
 
 
 class Curvatures(Stencil):
-    """Delta and gamma, from a twin above and below each spot; then the cross-gammas of `pairs`."""
+    """Delta and gamma, from a bump above and below each spot; then the cross-gammas of `pairs`."""
 
     crossed = MOST_CROSSED
-    moved = 1  # of any two prices, the most that one dear twin moves
+    moved = 1  # of any two prices, the most that one dear bump moves
 
     def __init__(self, problem: Problem, dear: bool) -> None:
         super().__init__(problem, dear)
         n = problem.assets
         self.pairs = np.triu_indices(n if n <= self.crossed else 0, 1)
         self.entries = ["delta"] * n + ["gamma"] * n + ["cross_gamma"] * len(self.pairs[0])
-        self.twins = 2 * (n + len(self.pairs[0]))
+        self.bumps = 2 * (n + len(self.pairs[0]))
         self.shortening = _across(problem, self.moved) if dear else 1.0
 
     def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
@@ -95,9 +96,9 @@ class Curvatures(Stencil):
 
         def combine(changes: np.ndarray, value: np.ndarray) -> np.ndarray:
             up, down = np.split(changes, 2)
-            bends = up + down
-            cross = (bends[n:] - bends[i] - bends[j]) / (2 * h[i] * h[j])
-            return np.concatenate([(up - down)[:n] / (2 * h), bends[:n] / h**2, cross])
+            curvatures = up + down
+            cross = (curvatures[n:] - curvatures[i] - curvatures[j]) / (2 * h[i] * h[j])
+            return np.concatenate([(up - down)[:n] / (2 * h), curvatures[:n] / h**2, cross])
 
         return Design(np.concatenate([moves, -moves]), combine)
 
@@ -115,7 +116,7 @@ class Pairs(Curvatures):
 
     def __init__(self, problem: Problem, dear: bool) -> None:
         super().__init__(problem, dear)
-        self.entries, self.twins = self.entries[2 * problem.assets :], 2 if dear else self.twins
+        self.entries, self.bumps = self.entries[2 * problem.assets :], 2 if dear else self.bumps
 
     def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
         (i, j), n = self.pairs, len(steps)
@@ -133,17 +134,17 @@ class Variances(Stencil):
 
     def __init__(self, problem: Problem, dear: bool) -> None:
         super().__init__(problem, dear)
-        self.entries, self.twins = ["vega"] * problem.assets, 2 * problem.assets
+        self.entries, self.bumps = ["vega"] * problem.assets, 2 * problem.assets
 
     def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
-        n, roots = len(steps), np.sqrt(self._problem.process.factors)
+        n, roots = len(steps), np.sqrt(self._problem.process.variances)
         h = stretch * _VARIANCE_STEP / 4 * np.maximum(roots, _LEAST_VOLATILITY)
         rows = np.eye(n, 2 * n, n)[..., None]
         moves = np.concatenate([rows * ((roots + s * h) ** 2 - roots**2)[:, None, None] for s in (1, -1)])
         return Design(moves, lambda changes, _: np.subtract(*np.split(changes, 2)) / (2 * h[:, None, None]))
 
 
-class Passing(Stencil):
+class Theta(Stencil):
     """Theta, from the pricing equation: the interest on the value, less what the market's motion adds to it.
 
     No date has to move, so it holds on the eve of a dividend or of an exercise date too.
@@ -152,19 +153,18 @@ class Passing(Stencil):
     def __init__(self, problem: Problem, dear: bool) -> None:
         super().__init__(problem, dear)
         self._drift, self._root = problem.process.motion()
-        self._rate = problem.contract.credit_spread
-        self._rate -= np.log(problem.process.discounts(np.array([_INSTANT]))[0]) / _INSTANT
+        self._rate = -np.log(problem.discount(np.array([_INSTANT]))[0]) / _INSTANT
         self._intensity = sum(source.rates.sum() for source in problem.process.sources)
         self.together = GROUP if dear or problem.assets > FEW_ASSETS else _STRATIFIED
         self.entries, self._at_random = ["theta"], dear or self._root.shape[1] > _MOST_DRIVERS
-        self.twins = 2 * (1 if self._at_random else self._root.shape[1]) + 1 + (self._intensity > 0)
+        self.bumps = 2 * (1 if self._at_random else self._root.shape[1]) + 1 + (self._intensity > 0)
 
     def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
         process, root = self._problem.process, self._root
-        steps = np.concatenate([steps, _VARIANCE_STEP * np.maximum(process.factors, _LEAST_VOLATILITY**2)])
+        steps = np.concatenate([steps, _VARIANCE_STEP * np.maximum(process.variances, _LEAST_VOLATILITY**2)])
         reach = stretch / max((np.linalg.norm(root, axis=1) / steps).max(), 1)  # the root of a time
         years = stretch**2 * _DRIFT_STEP / max((np.abs(self._drift) / steps).max(), 1)
-        noise, alike = root.T[..., None], 1 if self._dear else GROUP  # A group's twins swap their points.
+        noise, alike = root.T[..., None], 1 if self._dear else GROUP  # A group's bumps swap their points.
         if self._at_random:
             noise = (root @ _signs(rng, root.shape[1], paths // alike)).repeat(alike, axis=1)[None]
         moves = [*(reach * noise), *(-reach * noise), years * self._drift[:, None]]
@@ -179,12 +179,12 @@ class Passing(Stencil):
 
 
 def _across(problem: Problem, moved: int) -> float:
-    """The share of its own step that a price may take, where a twin moves `moved` of any two.
+    """The share of its own step that a price may take, where a bump moves `moved` of any two.
 
     Correlated prices are smoothed least where they part, which is also where a worst-of has its kink. A
     longer step leaves a bias that varies with the fit, and that a doubled step does not show.
     """
-    covariance = problem.process.spread.diffusion
+    covariance = problem.process.proxy.diffusion
     deviations = np.sqrt(np.diag(covariance))
     if problem.assets == 1 or not deviations.all():
         return 1.0

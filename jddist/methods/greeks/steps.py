@@ -1,4 +1,4 @@
-"""How far apart twins may start."""
+"""How far apart bumps may start."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ import numpy as np
 from jddist.methods.problem import Problem
 
 _LEAST, _MOST = 2e-4, 0.15  # of a price: float32 blurs a shorter step, and twice a longer one is too far
-_WIDEST = 0.35  # standard deviations to maturity, over which a fitted surface keeps its shape
-_FROM_BARRIER = 2.2  # steps, so that a twin at twice the step is still on today's side
+_WIDEST = 0.35  # standard deviations to maturity, over which a fitted value function keeps its shape
+_FROM_BARRIER = 2.2  # steps, so that a bump at twice the step is still on today's side
 _LEAST_LIFE = 0.02  # stands in for the standard deviation of a price that has no diffusion
 _JUMPS_SHARE = 0.1  # of the jumps' variance counts for the longest step, where there is little diffusion
 
 
-class Steps(NamedTuple):
-    """Each field is (assets,), relative to `Process.units`.
+class BumpSizes(NamedTuple):
+    """Each field is (assets,), relative to `Process.scales`.
 
     Attributes
     ----------
@@ -36,17 +36,17 @@ class Steps(NamedTuple):
     widest: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem) -> Steps:
+    def of(cls, problem: Problem) -> BumpSizes:
         process, first = problem.process, problem.periods[0]
-        variance = np.diag(process.spread.diffusion)
+        variance = np.diag(process.proxy.diffusion)
         smooth = np.sqrt(variance * first.years)
-        life = np.sqrt(np.maximum(variance, _JUMPS_SHARE * np.diag(process.spread.total)) * problem.times[-1])
+        life = np.sqrt(np.maximum(variance, _JUMPS_SHARE * np.diag(process.proxy.total)) * problem.times[-1])
         life = np.maximum(life, np.where(variance > 0, _LEAST, _LEAST_LIFE))
         widest = _WIDEST * life
-        if first.watch:
-            room = np.abs(np.array(first.watch.levels) - process.spot) / process.units / _FROM_BARRIER
-            first_look = np.sqrt(variance * (first.watch.times or (0,))[0])
-            smooth, widest = np.clip(room, first_look, smooth), np.minimum(widest, room)
+        for barrier in first.monitor.barriers if first.monitor else ():
+            room = np.abs(np.array(barrier.levels) - process.spot) / process.scales / _FROM_BARRIER
+            first_seen = np.sqrt(variance * ((first.monitor and first.monitor.times) or (0,))[0])
+            smooth, widest = np.clip(room, first_seen, smooth), np.minimum(widest, room)
         usual = np.clip(np.where(variance > 0, smooth, widest / 2), _LEAST, _MOST)
         return cls(smooth, usual, life, np.clip(widest, usual, _MOST))
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from jddist.methods.estimates import Bounds, z_score
 from jddist.methods.greeks.figures import Figure, Figures
-from jddist.methods.greeks.steps import Steps
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.greeks.steps import BumpSizes
+from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
 
 _STEP = 1e-4  # of a price
@@ -16,7 +16,7 @@ _KINK = 1e-3  # and one above this share of the first is a kink.
 # Dates that stand in for every moment blur the boundary, from this many times what gamma earns in a period
 # below the payoff to this many above it: about two of a period's standard deviations either way.
 _BLURRED = (10, 4)
-_CLOSE_CALL = 1e-4  # of the value, within which the surfaces cannot tell whether to use a right today
+_CLOSE_CALL = 1e-4  # of the value, within which the value functions cannot tell whether to use a right today
 
 KINKED = (
     "the payoff has a kink at today's prices: delta is the mean of its two sides, and gamma leaves it out"
@@ -32,14 +32,16 @@ def of_payoff(problem: Problem, sizes: dict[str, int]) -> tuple[Figures, list[st
     figures = {greek: Figure(np.zeros(size), np.zeros(size)) for greek, size in sizes.items()}
     if not problem.contract.acts_today:
         return figures, []
-    spot, h, n = problem.process.spot[:, None], _STEP * problem.process.units, problem.assets
+    spot, h, n = problem.process.spot[:, None], _STEP * problem.process.scales, problem.assets
     moves = np.diag(h)
     values = np.array([problem.payoff(spot + k * moves) for k in range(-2, 3)])
-    bends = np.diff(values, 2, axis=0)
-    kinked = np.abs(bends[1]) > np.maximum(_KINK * np.abs(values[3] - values[1]), 4 * np.abs(_least(bends)))
-    kinked &= np.abs(bends[1]) > _ROUNDING
-    figures["delta"] = Figure((values[3] - values[1]) / (2 * h), kinked * np.abs(bends[1]) / (2 * h))
-    figures["gamma"].value[:] = _least(bends) / h**2
+    curvatures = np.diff(values, 2, axis=0)
+    kinked = np.abs(curvatures[1]) > np.maximum(
+        _KINK * np.abs(values[3] - values[1]), 4 * np.abs(_least(curvatures))
+    )
+    kinked &= np.abs(curvatures[1]) > _ROUNDING
+    figures["delta"] = Figure((values[3] - values[1]) / (2 * h), kinked * np.abs(curvatures[1]) / (2 * h))
+    figures["gamma"].value[:] = _least(curvatures) / h**2
     if sizes.get("cross_gamma"):
         i, j = np.triu_indices(n, 1)
         corners = [
@@ -58,22 +60,22 @@ def of_payoff(problem: Problem, sizes: dict[str, int]) -> tuple[Figures, list[st
     return figures, [KINKED] * bool(kinked.any())
 
 
-def _least(bends: np.ndarray) -> np.ndarray:
+def _least(curvatures: np.ndarray) -> np.ndarray:
     """The second difference on the smoothest side."""
-    least = np.take_along_axis(bends, np.abs(bends).argmin(0)[None], 0)[0]
+    least = np.take_along_axis(curvatures, np.abs(curvatures).argmin(0)[None], 0)[0]
     return np.where(np.abs(least) > _ROUNDING, least, 0)
 
 
 def surely_exercised(problem: Problem, bounds: Bounds) -> bool:
     """An American option is never sure, as its dates only stand in."""
-    if not (problem.today and bounds.upper) or problem.contract.stands_in:
+    if not (problem.today and bounds.upper) or problem.contract.anytime:
         return False
     return problem.today > bounds.upper.value + z_score(problem) * bounds.upper.error + (
         bounds.step_error or 0
     )
 
 
-def decided(policy: SurfacePolicy, bounds: Bounds, waiting: Figures) -> tuple[Figures, list[str]]:
+def decided(policy: FittedPolicy, bounds: Bounds, waiting: Figures) -> tuple[Figures, list[str]]:
     """The Greeks with today's choice made, given those of the rights that the policy keeps."""
     problem = policy.problem
     pay = problem.payoff(problem.process.start(1))[0] if problem.contract.acts_today else 0
@@ -84,8 +86,8 @@ def decided(policy: SurfacePolicy, bounds: Bounds, waiting: Figures) -> tuple[Fi
         return _with_right(policy, pay, waiting, paid, notices)
     lead, doubt = bounds.lower.value - pay, z_score(problem) * bounds.lower.error + (bounds.step_error or 0)
     below, above = doubt, doubt
-    if problem.contract.stands_in:
-        lengths = problem.once(Steps.of).smooth * problem.process.units
+    if problem.contract.anytime:
+        lengths = problem.once(BumpSizes.of).smooth * problem.process.scales
         earned = np.abs(waiting["gamma"].value - paid["gamma"].value) @ lengths**2 / 2
         below, above = doubt + _BLURRED[0] * earned, doubt + _BLURRED[1] * earned
     elif bounds.upper:
@@ -94,12 +96,12 @@ def decided(policy: SurfacePolicy, bounds: Bounds, waiting: Figures) -> tuple[Fi
     if not -below < lead < above:
         return chosen, notices
     apart = {greek: np.abs(waiting[greek].value - paid[greek].value) for greek in chosen}
-    share = 1 if problem.contract.stands_in and lead <= 0 else 1 / 2
+    share = 1 if problem.contract.anytime and lead <= 0 else 1 / 2
     return _widened(chosen, {greek: share * far for greek, far in apart.items()}), [*notices, UNDECIDED]
 
 
 def _with_right(
-    policy: SurfacePolicy, pay: float, kept: Figures, paid: Figures, notices: list[str]
+    policy: FittedPolicy, pay: float, kept: Figures, paid: Figures, notices: list[str]
 ) -> tuple[Figures, list[str]]:
     """One of several rights may be used today. In doubt, it is the payoff or is like the rest."""
     rights = policy.problem.contract.rights - policy.used_today
@@ -109,7 +111,9 @@ def _with_right(
         }
     else:
         found, notices = kept, []
-    every, fewer, *_ = policy.continuations_today(policy.problem.process.start(1)[:, 0], 0, 0)
+    every, fewer, *_ = policy.continuations_today(
+        policy.problem.process.start(1)[:, 0], policy.problem.timeline.today(1)
+    )
     if abs(pay + fewer - every) > _CLOSE_CALL * every:
         return found, notices
     apart = {greek: np.abs(kept[greek].value / rights - paid[greek].value) / 2 for greek in kept}

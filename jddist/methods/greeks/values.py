@@ -1,4 +1,4 @@
-"""What twins are worth, path by path. The same `seed` gives the same shocks and the same inner points.
+"""What bumps are worth, path by path. The same `seed` gives the same shocks and the same inner points.
 
 Values have two rows: by the policy, and by how much the dual lies above that.
 """
@@ -10,18 +10,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jddist.contracts.rules import NOBODY
-from jddist.methods.one_step.ledgers import Hindsight
+from jddist.methods.one_step.ledgers import Ledgers
 from jddist.methods.one_step.paths import martingale
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.one_step.policy import FittedPolicy
 
 VALUE, GAP = range(2)
 
-_AT_ONCE = 256  # twins that are held together, to use one drawing of the points
+_AT_ONCE = 256  # bumps that are held together, to use one drawing of the points
 
 
-def first_period(policy: SurfacePolicy, starts: Iterator[np.ndarray], seed: int, points: int) -> np.ndarray:
-    """The mean fitted value on the first date (twins, 2, paths), from each of `starts` (rows, paths)."""
+def first_period(policy: FittedPolicy, starts: Iterator[np.ndarray], seed: int, points: int) -> np.ndarray:
+    """The mean fitted value on the first date (bumps, 2, paths), from each of `starts` (rows, paths)."""
     valuer, means = policy.valuer, []
     while some := list(itertools.islice(starts, _AT_ONCE if valuer.shares else 1)):
         origin, rng = policy.first_origin(some[0].shape[1]), np.random.default_rng(seed)
@@ -33,27 +32,24 @@ def first_period(policy: SurfacePolicy, starts: Iterator[np.ndarray], seed: int,
 
 
 def whole_paths(
-    policy: SurfacePolicy, start: np.ndarray, seed: int, points: int, share: int, with_first: bool
+    policy: FittedPolicy, start: np.ndarray, seed: int, points: int, share: int, with_first: bool
 ) -> np.ndarray:
     """The advantages (2, paths) from `start` (rows, paths), perhaps with the first period's mean.
 
     Only rights that the policy keeps today count.
     """
-    contract, paths = policy.problem.contract, start.shape[1]
+    paths = start.shape[1]
     outer, inner = (np.random.default_rng([seed, k]) for k in range(2))
     origin = policy.first_origin(paths)._replace(x=start)
-    follower = policy.follower(paths)
-    dual = Hindsight(paths, contract.rights, contract.side)
+    ledgers = Ledgers(policy.problem.timeline, paths)
     if policy.used_today:
-        dual.use_today(0)
+        for ledger in (ledgers.primal, *ledgers.duals.values()):
+            ledger.use_today(0)  # type: ignore[attr-defined]
     for gains, visit in martingale(policy, policy.sampler(outer, paths), origin, inner, points, share):
         if visit.date == 1:
             gains = gains if with_first else np.zeros_like(gains)
             gains[: policy.used_today] = -np.inf
-        follower.expect(gains)
-        follower.decide(visit, follower.wishes(visit))
-        if contract.chooser != NOBODY:
-            dual.expect(gains)
-            dual.decide(visit)
-    gap = np.zeros(paths) if contract.chooser == NOBODY else contract.side * (dual.total - follower.total)
-    return np.array([follower.total, gap])
+        ledgers.expect(gains)
+        ledgers.decide(visit)
+    lower, upper = ledgers.bounds
+    return np.array([ledgers.primal.total, upper - lower])

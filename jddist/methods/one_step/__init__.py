@@ -1,4 +1,4 @@
-"""The one-step dual: both bounds from one fitted surface, at sizes chosen to meet a tolerance."""
+"""The one-step dual: both bounds from one fitted value function, at sizes chosen to meet a tolerance."""
 
 from jddist.methods.one_step.run import bounds, demand
 

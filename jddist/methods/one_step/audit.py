@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from jddist.contracts.day import HOLDER
 from jddist.errors import InputError
 from jddist.methods.blocks import stream_blocks
 from jddist.methods.estimates import Bounds, Estimate, Record, tolerance, unseen, z_score
-from jddist.methods.one_step.ledgers import Follower, Visit
-from jddist.methods.one_step.paths import LOWER, PAYING, RULE, UPPER, RunSize, rounding, unit_samples
+from jddist.methods.offers import State
+from jddist.methods.one_step.paths import LOWER, PAYING, RULE, UPPER, RunSize, replicate_samples, rounding
 from jddist.methods.problem import Problem, Resolution
 from jddist.numerics.callbacks import call, rows, shaped
 from jddist.numerics.moments import Moments, block_moments, merge
@@ -31,11 +32,9 @@ _EFFORT = 2.0  # times the price's, and at least this many counted seconds
 _CAUTION = 1.2  # on the pilot's variance
 
 
-def decisions(
-    problem: Problem, rule: UserRule, date: int, x: np.ndarray, layer: np.ndarray, count: np.ndarray
-) -> np.ndarray:
+def decisions(problem: Problem, rule: UserRule, date: int, x: np.ndarray, standing: State) -> np.ndarray:
     """Where a user's rule acts (paths,). It is shown the state and the variance if it names them."""
-    state, variance = problem.contract.state(layer, count), x[problem.assets :]
+    state, variance = problem.timeline.values(standing), x[problem.assets :]
     named, shown = _named(rule), {}
     for name, value, varies in (("state", state, bool(state)), ("variance", rows(variance), len(variance))):
         if name in named and (varies or named[name]):  # Else a parameter of that name keeps its default.
@@ -72,9 +71,7 @@ def audit(pool: Pool, problem: Problem, found: Bounds, rule: UserRule) -> tuple[
         return moments, GROUP * share * blocks.samples
 
     pilot, _ = simulate("audit.pilot", _PILOT_GROUPS)
-    aim = max(tolerance(problem, found.lower.value), _LOSS_RTOL * pilot.mean[2], 1e-12) / (
-        2 * z_score(problem)
-    )
+    aim = max(tolerance(problem, found.size), _LOSS_RTOL * pilot.mean[2], 1e-12) / (2 * z_score(problem))
     most = _EFFORT * max(1, found.effort) * priced / RunSize(priced, points).effort(problem, units)
     moments, paths = simulate(
         "audit", int(max(priced, min(_CAUTION * pilot.variance[:3].max() / aim**2, most)))
@@ -89,20 +86,16 @@ def audit(pool: Pool, problem: Problem, found: Bounds, rule: UserRule) -> tuple[
 def _sample(
     problem: Problem,
     block: int,
-    units: int,
+    replicates: int,
     record: Record,
     purpose: str,
     share: int,
     points: int,
     rule: UserRule,
 ) -> np.ndarray:
-    def asked(visit: Visit, follower: Follower) -> np.ndarray:
-        count = visit.offer.counted + np.minimum(follower.used, problem.contract.rights - 1)
-        return decisions(problem, rule, visit.date, visit.origin.x, visit.layer, count)
-
-    side = problem.contract.side
+    asked, side = functools.partial(decisions, problem, rule), (*problem.timeline.choosers, HOLDER)[0]
     policy, dual = (LOWER, UPPER)[::side]
-    samples = unit_samples(problem, block, units, record, purpose, share, points, asked)
+    samples = replicate_samples(problem, block, replicates, record, purpose, share, points, asked)
     return merge(
         [
             block_moments([s[RULE], side * (s[policy] - s[RULE]), side * (s[dual] - s[RULE]), s[PAYING]])

@@ -35,7 +35,7 @@ LOG2_LEVEL_LIMIT = 100.0  # The level itself goes further, for tilted points.
 FAINTEST = -14.0  # The floor of a power mean's log2 terms, whose eighth powers must stay normal numbers.
 LOG2_ZERO = -1e6  # stands for a price of 0, and still does under a small exponent
 _TINY = 1e-36
-_RUNGS = (1.0, 0.5, 0.25, 0.125)  # 1 over the powers of the terms that the pools add
+_INVERSE_POWERS = (1.0, 0.5, 0.25, 0.125)  # 1 over the powers of the terms that the pools add
 
 
 @piece
@@ -44,11 +44,11 @@ def bounded(feature: Any) -> Any:
 
 
 @piece
-def _saturate(basis: np.ndarray, first: int, count: int, knee: float) -> None:
-    """Where the first of some features is past the knee, shrink all so that it stays below twice that."""
+def _saturate(basis: np.ndarray, first: int, count: int, saturation_level: float) -> None:
+    """Where the first of some features is past that level, shrink all so that it stays below twice that."""
     level = load(basis, first * LANES)
-    if any_less(knee, level):
-        share = knee / maximum(level, knee)
+    if any_less(saturation_level, level):
+        share = saturation_level / maximum(level, saturation_level)
         for f in range(first, first + count):
             store(basis, f * LANES, load(basis, f * LANES) * (share * (2.0 - share)))
 
@@ -101,7 +101,7 @@ def _extreme(
             store(basis, at, log2(load(basis, at)))
         signed, reach = side * top, side / sharpness
         for pool in range(pools):
-            logarithm = signed + load(basis, means + pool * LANES) * (reach * _RUNGS[pool % 4])
+            logarithm = signed + load(basis, means + pool * LANES) * (reach * _INVERSE_POWERS[pool % 4])
             store(basis, means + pool * LANES, exp2_within(logarithm, LOG2_LIMIT))
     return level
 
@@ -135,7 +135,7 @@ def _product(
 @piece
 def find_features(
     shape: Any,
-    walked: Any,
+    general: Any,
     state: np.ndarray,
     tiles: np.ndarray,
     at: int,
@@ -144,8 +144,8 @@ def find_features(
     fitted: bool,
     scratch: Any,
 ) -> Any:
-    """The level at a tile's points. Their features are left in the scratch, if there is a surface."""
-    (family, side, knee, _), (basis, _, logs, _, zeros) = shape, scratch
+    """The level at a tile's points. Their features are left in the scratch, if there is a value function."""
+    (family, side, saturation_level, _), basis, logs, zeros = shape, scratch[0], scratch[2], scratch[4]
     if family == EXTREME:
         count = 5 + table.shape[1] - TABLE_ROWS
         level = _extreme(state, tiles, at, table, t, POOLS, side, (count - 1) * fitted, basis, 0, logs)
@@ -154,26 +154,27 @@ def find_features(
     else:
         level, count = _product(state, tiles, at, table, t, basis), 1
     if fitted:
-        _saturate(basis, 0, count, knee)
-    if walked is not None:  # noqa: SIM102 (numba drops only a bare test for None)
-        if fitted and walked[3]:
+        _saturate(basis, 0, count, saturation_level)
+    if general is not None:  # noqa: SIM102 (numba drops only a bare test for None)
+        if fitted and general[1]:
             for i in range(table.shape[2]):
                 move = load(tiles, at + i * LANES)
                 own = log2(maximum(move * state[i], _TINY)) if family == SUM else (move + state[i]) * side
-                store(logs, i * LANES, own * walked[3] + table[t, SECOND_OFFSETS, i])
-            _extreme(zeros, logs, 0, table, t, SECOND, walked[3], 4 * fitted, basis, count, logs)
-            _saturate(basis, count, 5, walked[4])
+                store(logs, i * LANES, own * general[1] + table[t, SECOND_OFFSETS, i])
+            _extreme(zeros, logs, 0, table, t, SECOND, general[1], 4 * fitted, basis, count, logs)
+            _saturate(basis, count, 5, general[2])
     return level
 
 
 @piece
 def after_cash(
-    shape: Any, state: np.ndarray, tiles: np.ndarray, at: int, plane: int, table: np.ndarray, out: np.ndarray
+    shape: Any, state: np.ndarray, tiles: np.ndarray, at: int, plane: int, table: np.ndarray, scratch: Any
 ) -> None:
     """A tile's points as inputs, less the cash dividends that they owe."""
-    n = table.shape[2]
+    n, out, rebase = table.shape[2], scratch[1], scratch[7]
     for i in range(n):
-        left, move = state[n + i] - load(tiles, at + (plane * n + i) * LANES), load(tiles, at + i * LANES)
+        left = (state[n + i] - load(tiles, at + (plane * n + i) * LANES)) * rebase[i]
+        move = load(tiles, at + i * LANES)
         if shape[0] == SUM:
             store(out, i * LANES, maximum(left, 0.0) * move)
         else:

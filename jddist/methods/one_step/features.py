@@ -1,10 +1,11 @@
-"""Features that pool many assets into at most five numbers, so that a surface stays small.
+"""Features that pool many assets into at most five numbers, so that a value function stays small.
 
-Each asset's weight in a pool is fitted with the surface, as a combination of a few attributes of the
+Each asset's weight in a pool is fitted with the value function, as a combination of a few attributes of the
 asset. `feature_kernels` computes the same features at inner points.
 
-A surface is linear far from where it was fitted. Where the true value levels off, a heavy tail would turn
-that slope into a large error on rare paths. So there the features level off too, past a *knee*.
+A value function is linear far from where it was fitted. Where the true value levels off, a heavy tail would
+turn that slope into a large error on rare paths. So there the features level off too, past a *saturation
+level*.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jddist.contracts.european import one_factor
-from jddist.contracts.payoff import Form
+from jddist.contracts.payoff import Aggregator
 from jddist.methods.one_step.feature_kernels import (
     EXTREME,
     FAINTEST,
@@ -27,8 +28,8 @@ from jddist.methods.one_step.feature_kernels import (
     SUM,
 )
 from jddist.numerics.elementary import LOG2_E
-from jddist.numerics.surface import Inputs, Kink
-from jddist.processes.process import Spread
+from jddist.numerics.value_function import Inputs, Kink
+from jddist.processes.shocks import CovarianceProxy
 
 _LIMIT = 2.0**LOG2_LIMIT
 _LARGEST_LOG = 41.0  # of a basket's move and of its start, whose product must be a float32
@@ -42,9 +43,13 @@ _STILL = 1e-14  # With less variance all paths round alike, and a sharp kink wou
 _KINK_WIDTHS = (1e-5, 1.0)  # A float32 cannot place a narrower one, and a wider one is no kink.
 
 
-def saturation(level: np.ndarray, knee: float) -> np.ndarray:
-    """The factor that leaves a level up to the knee as it is, and holds any other below twice the knee."""
-    share = np.float32(knee) / np.maximum(level, np.float32(knee)) if knee < np.inf else np.ones_like(level)
+def saturation(level: np.ndarray, saturation_level: float) -> np.ndarray:
+    """The factor that leaves a level up to `saturation_level` as it is, and holds any below twice that."""
+    share = (
+        np.float32(saturation_level) / np.maximum(level, np.float32(saturation_level))
+        if saturation_level < np.inf
+        else np.ones_like(level)
+    )
     return share * (2 - share)
 
 
@@ -62,7 +67,7 @@ class Features(ABC):
     unmoved, offsets : ndarray (inputs,)
         The encoded state that leaves a move as it is, and that of the spots.
     lead, only_lead
-        As `Process.shared_moves` takes them.
+        As `Process.moves` takes them.
     cost : float
         Rough nanoseconds for one inner point's features.
     """
@@ -78,16 +83,16 @@ class Features(ABC):
     only_lead = False
     cost: float
 
-    def __init__(self, spread: Spread, spot: np.ndarray, knee: float) -> None:
-        self._spread, self._spot, self.knee = spread, spot[:, None], knee
+    def __init__(self, proxy: CovarianceProxy, spot: np.ndarray, saturation_level: float) -> None:
+        self._proxy, self._spot, self.saturation_level = proxy, spot[:, None], saturation_level
 
     def initial_for(self, units: int) -> np.ndarray:
-        """The parameters before fitting, for a surface of this size. Each row is one feature's."""
+        """The parameters before fitting, for a value function of this size. Each row is one feature's."""
         return self.initial
 
     def kink(self, places: Sequence[float], years: float, later_years: float) -> Kink:
         """The contract's kinks as they are seen `years` before maturity."""
-        covariance = self._spread.diffusion + _JUMPS_IN_A_KINK * self._spread.jumps
+        covariance = self._proxy.diffusion + _JUMPS_IN_A_KINK * self._proxy.jumps
         variance = np.diag(covariance).mean() if self.lead is None else self.lead @ covariance @ self.lead
         size = 1 if self.family == SUM else places[0] or 1
         variance = variance if variance > _STILL else np.inf
@@ -105,9 +110,10 @@ class Features(ABC):
             return np.log2(prices) - np.log2(self._spot)
         return np.log2(prices, np.full(prices.shape, LOG2_ZERO), where=prices > 0) - np.log2(self._spot)
 
-    def encode_moves(self, growth: np.ndarray) -> np.ndarray:
-        """Likewise for the log-growth (assets, points), which it may overwrite."""
-        return np.multiply(growth, np.float32(self.side * LOG2_E), out=growth)
+    def encode_moves(self, tiles: np.ndarray) -> np.ndarray:
+        """Likewise for the log-growth in tiles (tiles, planes, assets, LANES), which it may overwrite."""
+        tiles[:, 0] *= np.float32(self.side * LOG2_E)
+        return tiles
 
     @abstractmethod
     def table(self, pooling: np.ndarray, years: float) -> np.ndarray:
@@ -124,9 +130,15 @@ class ProductLevel(Features):
     family, count = PRODUCT, 1
 
     def __init__(
-        self, spread: Spread, spot: np.ndarray, powers: np.ndarray, level: float, knee: float, apart: bool
+        self,
+        proxy: CovarianceProxy,
+        spot: np.ndarray,
+        powers: np.ndarray,
+        level: float,
+        saturation_level: float,
+        apart: bool,
     ) -> None:
-        super().__init__(spread, spot, knee)
+        super().__init__(proxy, spot, saturation_level)
         self.lead, self.only_lead = powers, not apart
         self._joined = not apart and (len(powers) > 1 or powers[0] != 1)
         self._weights = np.ones(1) if self._joined else powers
@@ -138,10 +150,13 @@ class ProductLevel(Features):
         logs = super()._logs(prices)
         return (self._powers @ logs)[None] if self._joined else logs
 
-    def encode_moves(self, growth: np.ndarray) -> np.ndarray:
-        return super().encode_moves(
-            (self._powers.astype(np.float32) @ growth)[None] if self._joined else growth
+    def encode_moves(self, tiles: np.ndarray) -> np.ndarray:
+        joined = (
+            np.einsum("a,tpal->tpl", self._powers.astype(np.float32), tiles)[:, :, None]
+            if self._joined
+            else tiles
         )
+        return super().encode_moves(joined)
 
     def table(self, pooling: np.ndarray, years: float) -> np.ndarray:
         return np.outer(np.arange(5) == LEVEL, self._weights)
@@ -149,7 +164,7 @@ class ProductLevel(Features):
     def inputs(self, prices: np.ndarray, years: float) -> Inputs:
         logs = np.clip(self._weights @ self.encode(prices), -LOG2_LEVEL_LIMIT, LOG2_LIMIT)
         level = np.exp2(logs).astype(np.float32)
-        return Inputs((level * saturation(level, self.knee))[None])
+        return Inputs((level * saturation(level, self.saturation_level))[None])
 
 
 class PowerMeans(Features):
@@ -162,18 +177,24 @@ class PowerMeans(Features):
     family = EXTREME
     count = levels = 5
 
-    def __init__(self, spread: Spread, spot: np.ndarray, form: Form, knee: float) -> None:
-        super().__init__(spread, spot, knee)
-        n, self.side, self.offsets = len(spot), form.side, form.side * np.log2(spot * form.weights)
+    def __init__(
+        self, proxy: CovarianceProxy, spot: np.ndarray, aggregator: Aggregator, saturation_level: float
+    ) -> None:
+        super().__init__(proxy, spot, saturation_level)
+        n, self.side, self.offsets = (
+            len(spot),
+            aggregator.side,
+            aggregator.side * np.log2(spot * aggregator.weights),
+        )
         self.unmoved, self.cost = np.zeros(n, np.float32), 1.2 + 0.3 * n
-        variances = np.diag(spread.total)
-        apart = (variances[:, None] + variances - 2 * spread.total).sum() / (2 * n * (n - 1))
+        variances = np.diag(proxy.total)
+        apart = (variances[:, None] + variances - 2 * proxy.total).sum() / (2 * n * (n - 1))
         self._volatility = np.sqrt(max(apart, 0.01 * variances.mean()))
-        self.attributes = attributes(spread, []).astype(np.float32)
+        self.attributes = attributes(proxy, []).astype(np.float32)
         self.initial = np.zeros((4, self.attributes.shape[1]))
 
     def initial_for(self, units: int) -> np.ndarray:
-        """Four means cannot tell more unequal assets apart. A large surface gets each of them twice."""
+        """Four means cannot tell more unequal assets apart. A large fit gets each of them twice."""
         attributes = self.attributes.shape[1]
         least = max(_UNITS_FOR_MORE_POOLS, _UNITS_FOR_AN_ATTRIBUTE * attributes)
         if units < least or attributes < _ATTRIBUTES_FOR_MORE_POOLS:
@@ -199,11 +220,11 @@ class _PowerInputs(Inputs):
         self._means, top = means, logs.max(0)
         self._terms = np.empty((4, *logs.shape), np.float32)
         np.exp2(np.maximum((logs - top) * sharpness, FAINTEST), out=self._terms[0])
-        for rung in range(3):
-            np.square(self._terms[rung], out=self._terms[rung + 1])
+        for k in range(3):
+            np.square(self._terms[k], out=self._terms[k + 1])
         self._top = top * means.side
         self._reach = (means.side / (sharpness * 2.0 ** np.arange(4)))[:, None].astype(np.float32)
-        self._saturation = saturation(np.exp2(np.clip(self._top, -1, LOG2_LIMIT)), means.knee)
+        self._saturation = saturation(np.exp2(np.clip(self._top, -1, LOG2_LIMIT)), means.saturation_level)
 
     def __call__(self, pooling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights, columns = self._means.weights(pooling), self._means.attributes.T
@@ -222,23 +243,27 @@ class BasketSums(Features):
 
     family, count = SUM, 4
 
-    def __init__(self, spread: Spread, spot: np.ndarray, form: Form, knee: float) -> None:
-        super().__init__(spread, spot, knee)
-        self.lead = self.parts = form.weights * spot
+    def __init__(
+        self, proxy: CovarianceProxy, spot: np.ndarray, aggregator: Aggregator, saturation_level: float
+    ) -> None:
+        super().__init__(proxy, spot, saturation_level)
+        self.lead = self.parts = aggregator.weights * spot
         self.unmoved, self.offsets = np.ones(len(spot), np.float32), np.zeros(len(spot))
         self.cost = 0.3 + 0.08 * len(spot)
-        beta = spread.total @ self.parts
-        basis = attributes(spread, [beta, np.sign(form.weights)])
+        beta = proxy.total @ self.parts
+        basis = attributes(proxy, [beta, np.sign(aggregator.weights)])
         self.attributes = np.column_stack([np.ones(len(spot)), basis]).astype(np.float32)
-        starts = np.array([beta - beta.mean(), spread.carry - spread.carry.mean(), 0 * beta])
+        starts = np.array([beta - beta.mean(), proxy.carry - proxy.carry.mean(), 0 * beta])
         self.initial = starts @ self.attributes / len(spot)
         self.initial /= np.maximum(np.linalg.norm(self.initial, axis=1, keepdims=True), 1e-9)
 
     def encode(self, prices: np.ndarray) -> np.ndarray:
         return np.minimum(prices / self._spot, np.exp(_LARGEST_LOG)).astype(np.float32)
 
-    def encode_moves(self, growth: np.ndarray) -> np.ndarray:
-        return np.exp(np.minimum(growth, _LARGEST_LOG, out=growth), out=growth)
+    def encode_moves(self, tiles: np.ndarray) -> np.ndarray:
+        growth = tiles[:, 0]
+        np.exp(np.minimum(growth, _LARGEST_LOG, out=growth), out=growth)
+        return tiles
 
     def table(self, pooling: np.ndarray, years: float) -> np.ndarray:
         (a, b, c), parts = pooling @ self.attributes.T, self.parts
@@ -252,7 +277,7 @@ class BasketSums(Features):
 
 class _BasketInputs(Inputs):
     def __init__(self, basket: BasketSums, prices: np.ndarray) -> None:
-        prices = prices * saturation(basket.parts.astype(np.float32) @ prices, basket.knee)
+        prices = prices * saturation(basket.parts.astype(np.float32) @ prices, basket.saturation_level)
         self._basket, self._squares = basket, prices * prices
         self._sums = (basket.attributes.T * basket.parts).astype(np.float32) @ prices
 
@@ -264,28 +289,35 @@ class _BasketInputs(Inputs):
 
 
 def features_of(
-    spread: Spread, spot: np.ndarray, form: Form, level: float, knee: float, apart: bool
+    proxy: CovarianceProxy,
+    spot: np.ndarray,
+    aggregator: Aggregator,
+    level: float,
+    saturation_level: float,
+    apart: bool,
 ) -> Features:
     """The family for a level whose value today is `level`."""
-    if form.family == "product" or (form.family == "extreme" and len(spot) == 1):
-        powers = form.weights if form.family == "product" else np.ones(1)
-        return ProductLevel(spread, spot, powers, level, knee, apart)
-    return {"extreme": PowerMeans, "sum": BasketSums}[form.family](spread, spot, form, knee)
+    if aggregator.family == "product" or (aggregator.family == "extreme" and len(spot) == 1):
+        powers = aggregator.weights if aggregator.family == "product" else np.ones(1)
+        return ProductLevel(proxy, spot, powers, level, saturation_level, apart)
+    return {"extreme": PowerMeans, "sum": BasketSums}[aggregator.family](
+        proxy, spot, aggregator, saturation_level
+    )
 
 
-def attributes(spread: Spread, more: list[np.ndarray]) -> np.ndarray:
+def attributes(proxy: CovarianceProxy, more: list[np.ndarray]) -> np.ndarray:
     """Columns (assets, k) with mean 0 and variance 1 that span how the assets differ, the main ways first.
 
     Interchangeable assets have none, and a few unequal ones get a weight each.
     """
-    total = spread.total
+    total = proxy.total
     volatility, n = np.sqrt(np.diag(total)), len(total)
     loadings, own = one_factor(total)
-    jumps = np.sqrt(np.diag(spread.jumps))
+    jumps = np.sqrt(np.diag(proxy.jumps))
     candidates = [
         *more,
         volatility,
-        spread.carry,
+        proxy.carry,
         np.sqrt(own),
         total.mean(1),
         jumps,
@@ -294,7 +326,7 @@ def attributes(spread: Spread, more: list[np.ndarray]) -> np.ndarray:
     ]
     candidates += [
         volatility**3,
-        volatility * spread.carry,
+        volatility * proxy.carry,
         volatility * loadings,
         volatility**4,
         volatility**5,

@@ -1,4 +1,4 @@
-"""The surfaces, fitted backward. A state's target is the mean of the next value over its inner points."""
+"""The value functions, fitted backward. A state's target is the mean next value over its inner points."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from jddist.methods.blocks import NANOSECOND
 from jddist.methods.estimates import Record
 from jddist.methods.one_step import targets
 from jddist.methods.one_step.fused import resolve_valuer
-from jddist.methods.one_step.policy import SurfacePolicy, to_record
+from jddist.methods.one_step.policy import FittedPolicy, to_record
 from jddist.methods.problem import Problem
 from jddist.methods.training import Paths, Training
 from jddist.numerics import levenberg
 from jddist.numerics.first_guess import Frame, Sample, first_guess
 from jddist.numerics.levenberg import Fitted, Rounds
 from jddist.numerics.quadrature import GROUP
-from jddist.numerics.surface import Surface
+from jddist.numerics.value_function import ValueFunction
 from jddist.runtime.pool import InlinePool, Pool, Task
 
 _CHUNK_PATHS = 2**15  # A round on fewer is shorter than a trip to the scheduler.
@@ -27,7 +27,7 @@ _PART_EFFORT = 0.05  # Each date waits for its targets, so their tasks are short
 _DATE_EFFORT = 1.5e-3  # the counted seconds of Python on each date,
 _ROUND_EFFORT = 2e-4  # and in each round
 _FIRST_DAMPING = 0.1
-_FRESH_GROWTH = 2.5  # A surface whose kink is this much narrower is a worse first guess than none.
+_FRESH_GROWTH = 2.5  # A value function whose kink is this much narrower is a worse first guess than none.
 _FIRST_ROUNDS, _LATER_ROUNDS = 4.0, 0.5  # times the usual: from a fresh guess, and once the fit has settled
 _MANY_DATES = (
     20  # Beyond this many from a fresh guess, neighbours are so alike that rounds can be fewer still.
@@ -47,9 +47,9 @@ class FitSize(NamedTuple):
 
     def training(self, problem: Problem) -> Training:
         """Its name has all that sets its figures, the largest fit last in order."""
-        refined = problem.contract.stands_in or not problem.is_exact or problem.resolution.pauses
+        refined = problem.contract.anytime or not problem.is_exact or problem.resolution.auxiliary
         name = "one-step." + "-".join(map(str, (*(problem.resolution if refined else ()), *self)))
-        most = _CHUNK_PATHS // math.ceil(problem.contract.counts / 16)
+        most = _CHUNK_PATHS // math.ceil(problem.timeline.outputs / 16)
         return Training.of(problem, name, self.paths, most, multiple=GROUP * targets.SHARE, dispersed=True)
 
     def rounds_after(self, dates: int) -> int:
@@ -59,7 +59,7 @@ class FitSize(NamedTuple):
 
     def _target_effort(self, problem: Problem) -> float:
         valuer, period = problem.once(resolve_valuer, True), problem.periods[problem.dates // 2]
-        point = valuer.point_cost(self.units, problem.contract.counts)
+        point = valuer.point_cost(self.units, problem.timeline.outputs)
         return (
             self.points
             * (point + valuer.move_cost(period) / (targets.SHARE if valuer.shares else 1))
@@ -78,30 +78,30 @@ class FitSize(NamedTuple):
         valuer, training = problem.once(resolve_valuer, True), self.training(problem)
         pooling = valuer.pooling_for(self.units).size
         size = (
-            (self.units + 1) * (valuer.features_for(self.units) + 2) + pooling + problem.contract.counts - 1
+            (self.units + 1) * (valuer.features_for(self.units) + 2) + pooling + problem.timeline.outputs - 1
         )
         # Nanoseconds for one state: its row of the Jacobian, that row's products, and its pooled features.
         state = 60 + 2.5 * size + 0.013 * size**2 + 0.2 * problem.assets * (4 + pooling)
         one_round = (training.paths * state + 0.01 * size**3) * NANOSECOND + _ROUND_EFFORT
-        rounds, surfaces = problem.once(_rounds, self)
+        rounds, functions = problem.once(_rounds, self)
         one_date = training.paths * self._target_effort(problem) + _DATE_EFFORT
-        return training.effort(problem) + rounds * one_round + surfaces * one_date
+        return training.effort(problem) + rounds * one_round + functions * one_date
 
 
 def _settled(problem: Problem) -> dict[tuple[int, int], int]:
-    """For each date and layer that has a surface, how many dates ago its fit made a fresh guess."""
-    contract = problem.contract
+    """For each value function, by its date and flags, how many dates ago its fit made a fresh guess."""
+    timeline = problem.timeline
     found: dict[tuple[int, int], int] = {}
     for date in range(problem.dates - 1, 0, -1):
         near = problem.remaining(date) <= _FRESH_GROWTH**2 * problem.remaining(date + 1)
-        for layer in range(contract.layers):
-            if contract.goes_on(date, layer):
-                found[date, layer] = found.get((date + 1, layer), -1) + 1 if near else 0
+        for flags in range(timeline.flag_states):
+            if timeline.goes_on(date, flags):
+                found[date, flags] = found.get((date + 1, flags), -1) + 1 if near else 0
     return found
 
 
 def _rounds(problem: Problem, size: FitSize) -> tuple[int, int]:
-    """The usual rounds of all surfaces, and their number."""
+    """The usual rounds of all value functions, and their number."""
     settled = problem.once(_settled).values()
     return sum(map(size.rounds_after, settled)), len(settled)
 
@@ -113,20 +113,21 @@ def fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
 
 
 def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
-    layers = range(problem.contract.layers)
-    later: list[Fitted | None] = [None for _ in layers]
-    surfaces: list[list[Surface | None]] = []
+    later: list[Fitted | None] = [None] * problem.timeline.flag_states
+    functions: list[list[ValueFunction | None]] = []
     paths = size.training(problem).simulate(pool, problem) if problem.dates > 1 else None
     for date in range(problem.dates - 1, 0, -1):
         assert paths
         compute = functools.partial(_fit_date, pool, problem, paths, size, date, later)
         found = pool.remember(f"{paths.training.name}.fit.{date}", compute)
-        later = [fields and Fitted(Surface(*fields[:4]), *fields[4:]) for fields in found]
-        surfaces.insert(0, [fitted.surface if fitted else None for fitted in later])
-    record = to_record(problem, surfaces)
+        later = [fields and Fitted(ValueFunction(*fields[:4]), *fields[4:]) for fields in found]
+        functions.insert(0, [fitted.function if fitted else None for fitted in later])
+    record = to_record(problem, functions)
     if problem.contract.acts_today and problem.contract.rights > 1:
         start = problem.process.start(1)
-        kept, used, *_ = SurfacePolicy(problem, record).continuations_today(start[:, 0], 0, 0)
+        kept, used, *_ = FittedPolicy(problem, record).continuations_today(
+            start[:, 0], problem.timeline.today(1)
+        )
         pay = problem.payoff(start)[0]
         record["used_today"] = int(pay > 0 and pay + used >= kept)
     return record
@@ -135,54 +136,56 @@ def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
 def _fit_date(
     pool: Pool, problem: Problem, paths: Paths, size: FitSize, date: int, later: list[Fitted | None]
 ) -> list[list[Any] | None]:
-    """For each layer: the fields of its surface, its loss and its damping, or None if it needs none."""
-    ahead, parts = [fitted.surface if fitted else None for fitted in later], size.parts(problem)
+    """For each state of the flags: its function's fields, loss and damping, or None if it needs none."""
+    ahead, parts = [fitted.function if fitted else None for fitted in later], size.parts(problem)
     found: list[list[Any] | None] = []
 
-    def samples(layer: int, chunk: int) -> Task:
+    def samples(flags: int, chunk: int) -> Task:
         shares = (
-            Task(targets.find, problem, paths, size.points, date, layer, ahead, chunk, k, parts)
+            Task(targets.find, problem, paths, size.points, date, flags, ahead, chunk, k, parts)
             for k in range(parts)
         )
-        return Task(targets.samples, problem, date, layer, *shares)
+        return Task(targets.samples, problem, date, flags, *shares)
 
-    for layer, guess in enumerate(later):
-        step = (problem, size, date, layer, guess)
-        if not problem.contract.goes_on(date, layer):
+    for flags, guess in enumerate(later):
+        step = (problem, size, date, flags, guess)
+        if not problem.timeline.goes_on(date, flags):
             found.append(None)
         elif paths.training.chunks == 1:
-            found.append(pool.run(Task(_minimise, InlinePool(pool.folder), *step, samples(layer, 0))))
+            found.append(pool.run(Task(_minimise, InlinePool(pool.folder), *step, samples(flags, 0))))
         else:
-            held = [pool.hold(samples(layer, chunk)) for chunk in range(paths.training.chunks)]
+            held = [pool.hold(samples(flags, chunk)) for chunk in range(paths.training.chunks)]
             found.append(_minimise(pool, *step, *held))
     return found
 
 
 def _minimise(
-    pool: Pool, problem: Problem, size: FitSize, date: int, layer: int, later: Fitted | None, *chunks: Any
+    pool: Pool, problem: Problem, size: FitSize, date: int, flags: int, later: Fitted | None, *chunks: Any
 ) -> list[Any]:
-    settled = problem.once(_settled)[date, layer]
+    settled = problem.once(_settled)[date, flags]
     later = later if settled else None
-    surface, frame = pool.run(Task(_start, problem, chunks[0], date, later and later.surface, size.units))
+    function, frame = pool.run(Task(_start, problem, chunks[0], date, later and later.function, size.units))
 
-    def equations(trial: Surface) -> np.ndarray:
+    def equations(trial: ValueFunction) -> np.ndarray:
         return pool.total([Task(_equations, samples, trial, frame.whiten) for samples in chunks])
 
     rounds = Rounds(
         size.rounds_after(settled), size.rounds_after(0), _UPSET * later.loss if later else np.inf
     )
-    fitted = levenberg.minimise(equations, surface, frame, rounds, later.damping if later else _FIRST_DAMPING)
-    return [*fitted.surface, fitted.loss, min(fitted.damping, _FIRST_DAMPING)]
+    fitted = levenberg.minimise(
+        equations, function, frame, rounds, later.damping if later else _FIRST_DAMPING
+    )
+    return [*fitted.function, fitted.loss, min(fitted.damping, _FIRST_DAMPING)]
 
 
 def _start(
-    problem: Problem, samples: list[Sample], date: int, later: Surface | None, units: int
-) -> tuple[Surface, Frame]:
+    problem: Problem, samples: list[Sample], date: int, later: ValueFunction | None, units: int
+) -> tuple[ValueFunction, Frame]:
     valuer = problem.once(resolve_valuer, True)
     kink = valuer.kink(problem.remaining(date), problem.remaining(date + 1))
     levels = kink.features + valuer.features_for(units) - valuer.features
     return first_guess(samples[0], later, units, valuer.pooling_for(units), kink._replace(features=levels))
 
 
-def _equations(samples: list[Sample], surface: Surface, whiten: np.ndarray) -> np.ndarray:
-    return np.sum([levenberg.normal_equations(sample, surface, whiten) for sample in samples], axis=0)
+def _equations(samples: list[Sample], function: ValueFunction, whiten: np.ndarray) -> np.ndarray:
+    return np.sum([levenberg.normal_equations(sample, function, whiten) for sample in samples], axis=0)

@@ -1,18 +1,18 @@
-"""The one-step method's hot loop: inner points, features, surfaces, the contract and the weighted sum.
+"""The one-step method's hot loop: inner points, features, value functions, the contract and the weighted sum.
 
-Points come in tiles (planes * inputs, LANES). A point is a path's state combined with a set's move, and is
-never written to memory. `jddist.contracts.rules` states the contract's part in NumPy.
+It serves every process and every contract. Points come in `Tiles`, whose growth `Features.encode_moves` has
+turned into inputs. A point is a path's state combined with a move, and is never written to memory.
 
-Arrays with a first axis `t` have one entry for each date and layer:
-
+Arrays in `dated` have a first axis `t`, with one entry for each date and state of the flags:
 - `table` (t, rows, inputs) has the features' weights, in the rows that `feature_kernels` names;
-- `inner` and `outer` are `Surface.packed`, and `fitted` (t,) says where there is a surface;
-- `rules` (t, fields) are the contract's.
+- `inner` and `outer` are `ValueFunction.packed`, and `fitted` (t,) says where there is a value function;
+- the last (t,) has the number of the program for a path that arrives with those flags.
 
-`shape` is the features' family, the side of an extreme, the knee, and whether coupons have a memory.
-`walked` is None in the plain case, which then compiles without the rest. Else it has the planes of what is
-owed and of the thresholds (0 if there is none), the barrier's side, and the side and the knee of a second
-set of power means (0 if there is none). A state then has a second plane: the prices over the spots.
+`shape` is the features' family, the side of an extreme, the saturation level, and the least that going on can
+be worth. `general` is None in the plain case, which then compiles without the rest. Else it has the tiles'
+`Layout`, the side and the saturation level of a second set of power means (0 if there is none), the
+variances' `blends`, and the number of further features. A state then has a second plane: the prices over the
+spots.
 """
 
 from __future__ import annotations
@@ -21,250 +21,195 @@ from typing import Any
 
 import numpy as np
 
-from jddist.contracts.rules import HOLDER, ISSUER, TRIGGER
-from jddist.methods.one_step.feature_kernels import after_cash, bounded, find_features
+from jddist.methods.one_step import interpreter as vm
+from jddist.methods.one_step.feature_kernels import LEVEL, after_cash, bounded, find_features
+from jddist.methods.one_step.value_kernels import first_output, later_output
+from jddist.methods.one_step.variance_kernels import volatilities
 from jddist.numerics.compiled import kernel, piece
-from jddist.numerics.quadrature import GROUP
-from jddist.numerics.simd import (
-    LANES,
-    any_less,
-    load,
-    maximum,
-    minimum,
-    splat,
-    sqrt,
-    store,
-    total,
-    where_less,
-)
-from jddist.numerics.surface import UNITS_AT_ONCE
+from jddist.numerics.simd import LANES, any_less, load, single, store, total, where_equal
 
 
 @piece
-def first_output(basis: np.ndarray, inner: np.ndarray, outer: np.ndarray, t: int, output: int) -> Any:
-    """One output. The features in `basis` are centred, and the units follow them for `later_output`."""
-    units, count = inner.shape[1] - 1, inner.shape[2] - 1
-    value = splat(outer[t, output, units + count])
-    for f in range(count):
-        centred = load(basis, f * LANES) - inner[t, units, f]
-        store(basis, f * LANES, centred)
-        value = value + centred * outer[t, output, units + f]
-    for u in range(0, units, UNITS_AT_ONCE):
-        a, b = splat(inner[t, u, count]), splat(inner[t, u + 1, count])
-        for f in range(count):
-            z = load(basis, f * LANES)
-            a, b = a + z * inner[t, u, f], b + z * inner[t, u + 1, f]
-        a, b = sqrt(a * a + 1.0), sqrt(b * b + 1.0)
-        store(basis, (count + u) * LANES, a)
-        store(basis, (count + u + 1) * LANES, b)
-        value = value + (a * outer[t, output, u] + b * outer[t, output, u + 1])
-    return maximum(value, 0.0)
+def _add_variances(
+    shape: Any,
+    general: Any,
+    start: np.ndarray,
+    inputs: np.ndarray,
+    first: int,
+    tiles: np.ndarray,
+    at: int,
+    dated: Any,
+    t: int,
+    basis: np.ndarray,
+) -> None:
+    layout, _, _, blends, further = general
+    if layout[0]:
+        at, last = at + layout[0] * blends.shape[1] * LANES, dated[1].shape[2] - 1 - further
+        volatilities(shape[0], start, inputs, first, tiles, at, dated[0][t, LEVEL], blends, basis, last)
 
 
 @piece
-def later_output(basis: np.ndarray, inner: np.ndarray, outer: np.ndarray, t: int, output: int) -> Any:
-    units, count = inner.shape[1] - 1, inner.shape[2] - 1
-    a, b = splat(outer[t, output, units + count]), splat(0.0)
-    for f in range(count):
-        a = a + load(basis, f * LANES) * outer[t, output, units + f]
-    for u in range(0, units, UNITS_AT_ONCE):
-        a = a + load(basis, (count + u) * LANES) * outer[t, output, u]
-        b = b + load(basis, (count + u + 1) * LANES) * outer[t, output, u + 1]
-    return maximum(a + b, 0.0)
-
-
-@piece
-def touched(state: np.ndarray, tiles: np.ndarray, at: int, plane: int, n: int, side: float) -> Any:
-    """1 at the points that touch the barrier, and 0 at the others."""
-    beyond = splat(-1.0)
-    for i in range(n):
-        beyond = maximum((state[n + i] - load(tiles, at + (plane * n + i) * LANES)) * side, beyond)
-    return where_less(beyond, 0.0, 0.0, 1.0)
-
-
-@piece
-def add_values(
-    memory: bool,
-    level: Any,
+def _add_rows(
+    shape: Any,
     weight: Any,
     count: int,
     centres: np.ndarray,
     dated: Any,
     t: int,
-    basis: np.ndarray,
-    sums: np.ndarray,
+    programs: Any,
+    p: int,
+    scratch: Any,
 ) -> None:
-    """Add to each row of `sums` the weighted change of the contract's value from its centre."""
-    _, inner, outer, fitted, rules = dated
-    decider, last = rules[t, 0], outer.shape[1] - 1
-    pay = maximum(level * rules[t, 1] + rules[t, 2], level * rules[t, 3] + rules[t, 4])
-    pay = minimum(maximum(pay, 0.0), rules[t, 5])
-    waiting = first_output(basis, inner, outer, t, 0) if fitted[t] else splat(0.0)
+    """Add to each row of the sums the weighted change of the contract's value from its centre."""
+    basis, sums, registers, least, latest = scratch[0], scratch[3], scratch[5], shape[3], 0
+    if dated[3][t]:
+        store(registers, vm.FIRST_OUTPUT * LANES, first_output(basis, dated[1], dated[2], t, 0, least))
+    else:
+        store(registers, vm.FIRST_OUTPUT * LANES, 0.0)
     for row in range(len(centres)):
-        after = min(count + row + 1, last)
-        other = (
-            later_output(basis, inner, outer, t, after)
-            if fitted[t] and (memory or row < last)
-            else splat(0.0)
-        )
-        if memory:
-            wait, act, coupon = (
-                where_less(level, rules[t, 7], other, waiting),
-                pay,
-                rules[t, 8] * (count + row + 1),
-            )
-        else:
-            wait, act, coupon, waiting = waiting, pay + other, rules[t, 8] * 1.0, other
-        if decider == HOLDER:
-            wait = maximum(wait, act)
-        elif decider == ISSUER:
-            wait = minimum(wait, act)
-        elif decider == TRIGGER:
-            wait = where_less(level, rules[t, 6], wait, act)
-        if coupon:
-            wait = wait + where_less(level, rules[t, 7], 0.0, coupon)
-        store(sums, row * LANES, load(sums, row * LANES) + weight * (wait - centres[row]))
+        if dated[2].shape[1] > 1:
+            store(registers, vm.OUTPUT * LANES, count + row)
+        latest = vm.run_tail(programs, p, registers, dated, t, basis, least, latest)
+        change = single(load(registers, programs[0][p, 3])) - centres[row]
+        store(sums, row * LANES, load(sums, row * LANES) + weight * change)
 
 
 @piece
 def _add_tile(
     shape: Any,
-    walked: Any,
+    general: Any,
     state: np.ndarray,
     tiles: np.ndarray,
     at: int,
     weight: Any,
-    t: int,
-    may_touch: bool,
+    date: int,
+    flags: int,
+    flag_states: int,
     count: int,
     centres: np.ndarray,
     dated: Any,
+    programs: Any,
     scratch: Any,
     unmoved: np.ndarray,
-    sums: np.ndarray,
 ) -> None:
-    table, fitted, touching, layers = dated[0], dated[3], splat(0.0), 1
-    if walked is not None:
-        if walked[1] and may_touch:
-            touching, layers = weight * touched(state, tiles, at, walked[1], table.shape[2], walked[2]), 2
-        if walked[0]:
-            after_cash(shape, state, tiles, at, walked[0], table, scratch[1])
-            state, tiles, at = unmoved, scratch[1], 0
-    for layer in range(t, t + layers):
-        share = touching if layer > t else weight - touching
-        if layers == 1 or any_less(0.0, share):
-            level = find_features(shape, walked, state, tiles, at, table, layer, fitted[layer], scratch)
-            add_values(shape[3], level, share, count, centres, dated, layer, scratch[0], sums)
+    table, fitted, basis, registers, p = dated[0], dated[3], scratch[0], scratch[5], dated[4][date + flags]
+    start, inputs, first, tries = state, tiles, at, 1
+    if general is not None:
+        if general[0][1]:
+            after_cash(shape, state, tiles, at, general[0][1], table, scratch)
+            start, inputs, first = unmoved, scratch[1], 0
+        if programs[0][p, 4] < 0:
+            tries = flag_states
+        else:
+            flags = programs[0][p, 4]
+    # The head needs the level, which comes with the features of the flags that most points keep.
+    for tried in range(tries):
+        t, share = date + (flags ^ tried), weight
+        if tried:
+            share = single(where_equal(load(registers, vm.FLAGS * LANES), flags ^ tried, weight, 0.0))
+            if not any_less(0.0, share):
+                continue
+        level = find_features(shape, general, start, inputs, first, table, t, fitted[t], scratch)
+        if not tried:
+            store(registers, vm.LEVEL * LANES, level)
+            vm.run_head(shape, general, programs, p, state, tiles, at, registers)
+        if general is not None:
+            if not tried and tries > 1:
+                share = single(where_equal(load(registers, vm.FLAGS * LANES), flags, weight, 0.0))
+            if fitted[t]:
+                _add_variances(shape, general, start, inputs, first, tiles, at, dated, t, basis)
+                further, numbers = general[4], scratch[6]
+                for f in range(further):
+                    feature = single(load(registers, (vm.NUMBERS + numbers + f) * LANES))
+                    store(basis, (dated[1].shape[2] - 1 - further + f) * LANES, bounded(feature))
+        _add_rows(shape, share, count, centres, dated, t, programs, p, scratch)
 
 
 @piece
-def _add_sets(
+def _add_jobs(
     shape: Any,
-    walked: Any,
-    states: np.ndarray,
-    standing: np.ndarray,
-    first: int,
-    share: int,
-    tiles: np.ndarray,
-    weights: np.ndarray,
+    general: Any,
+    origins: Any,
+    tiles: Any,
     dated: Any,
+    programs: Any,
     scratch: Any,
     unmoved: np.ndarray,
     centres: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    (sets, points), sums = weights.shape, scratch[3]
-    layers, stride = len(dated[3]) // len(states), tiles.size // weights.size
-    for s in range(sets):
-        for d in range(len(states)):
-            for copy in range(share):
-                path = first + (s // GROUP * share + copy) * GROUP + (s + d + copy) % GROUP
-                layer, count, state = standing[d, 0, path], standing[d, 1, path], states[d, path]
-                if layer < 0:
-                    continue
-                for row in range(len(centres)):
-                    centres[row] = values[d, row, path]
-                    store(sums, row * LANES, splat(0.0))
-                t, may_touch = d * layers + layer, layer + 1 < layers
-                for p in range(s * points, (s + 1) * points, LANES):
-                    weight = load(weights, p)
-                    _add_tile(
-                        shape, walked, state, tiles, p * stride, weight, t, may_touch, count, centres, dated,
-                        scratch, unmoved, sums,
-                    )  # fmt: skip
-                for row in range(len(centres)):
-                    values[d, row, path] = centres[row] + total(load(sums, row * LANES))
+    (states, standing, numbers, guesses), (jobs, length, moves, weights, stride), sums = (
+        origins,
+        tiles,
+        scratch[3],
+    )
+    flag_states = len(dated[3]) // len(states)
+    for job in range(len(jobs)):
+        d, path = jobs[job, 0], jobs[job, 1]
+        flags, count, state = standing[d, 0, path], standing[d, 1, path], states[d, path]
+        for row in range(len(centres)):
+            centres[row] = guesses[d, row, path]
+            store(sums, row * LANES, 0.0)
+        for k in range(numbers.shape[1]):
+            store(scratch[5], (vm.NUMBERS + k) * LANES, numbers[d, k, path])
+        for tile in range(length):
+            _add_tile(
+                shape, general, state, moves, (jobs[job, 2] + tile) * stride,
+                load(weights, (jobs[job, 3] + tile) * LANES), d * flag_states, flags, flag_states, count,
+                centres, dated, programs, scratch, unmoved,
+            )  # fmt: skip
+        for row in range(len(centres)):
+            values[d, row, path] += total(load(sums, row * LANES))
 
 
 @kernel
-def find_means(
+def add_changes(
     shape: Any,
-    walked: Any,
-    states: np.ndarray,
-    standing: np.ndarray,
-    first: int,
-    share: int,
-    tiles: np.ndarray,
-    weights: np.ndarray,
+    general: Any,
+    origins: Any,
+    tiles: Any,
     dated: Any,
+    programs: Any,
     scratch: Any,
     unmoved: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Replace guesses in `values` (dates, rows, paths) by the mean value over a set of points.
+    """Add to `values` (dates, rows, paths) each point's weighted change of value from its path's guess.
 
-    The weights add up to 1 on average only, so they are applied to the change from the guess. `states` is
-    (dates, paths, inputs), and `standing` (dates, 2, paths) has each path's layer, or -1 to leave it out,
-    and its count. `weights` (sets, points) are for the paths from `first` on. A set serves `share` paths a
-    date, moving on through their groups, and stays in the cache meanwhile.
+    The weights add up to 1 on average only, which is why they are applied to that change. `origins` has the
+    states (dates, paths, inputs); the flags and counts (dates, 2, paths); the numbers (dates, variables,
+    paths); and the guesses, shaped like `values`. `tiles` has the first four fields of `Tiles`, with the
+    moves flat, and then the size of a tile.
     """
     centres = np.empty(values.shape[1], np.float32)
-    _add_sets(
-        shape,
-        walked,
-        states,
-        standing,
-        first,
-        share,
-        tiles,
-        weights,
-        dated,
-        scratch,
-        unmoved,
-        centres,
-        values,
-    )
+    _add_jobs(shape, general, origins, tiles, dated, programs, scratch, unmoved, centres, values)
 
 
 @kernel
 def continuations(
     shape: Any,
-    walked: Any,
+    general: Any,
     unmoved: np.ndarray,
     tiles: np.ndarray,
+    further: np.ndarray,
     dated: Any,
     t: int,
     scratch: Any,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` (outputs, points) with a surface's values at the points of `tiles`."""
+    """Fill `out` (outputs, points) with a function's values at `tiles` of inputs and variances.
+
+    `further` (features, points) are the last features.
+    """
     table, inner, outer, basis = dated[0], dated[1], dated[2], scratch[0]
-    for p in range(0, out.shape[1], LANES):
-        find_features(shape, walked, unmoved, tiles, p * table.shape[2], table, t, True, scratch)
-        store(out, p, first_output(basis, inner, outer, t, 0))
+    for tile in range(len(tiles)):
+        at, p = tile * tiles.shape[1], tile * LANES
+        find_features(shape, general, unmoved, tiles, at, table, t, True, scratch)
+        if general is not None:
+            _add_variances(shape, general, unmoved, tiles, at, tiles, at, dated, t, basis)
+            for f in range(len(further)):
+                feature = bounded(load(further, f * further.shape[1] + p))
+                store(basis, (inner.shape[2] - 1 - len(further) + f) * LANES, feature)
+        store(out, p, first_output(basis, inner, outer, t, 0, shape[3]))
         for output in range(1, len(out)):
-            store(out, output * out.shape[1] + p, later_output(basis, inner, outer, t, output))
-
-
-@kernel
-def ridge_values(features: np.ndarray, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
-    """A surface's values (outputs, points) at given features (features, points)."""
-    (count, points), outputs = features.shape, outer.shape[1]
-    out, basis = np.empty((outputs, points), np.float32), np.empty(outer.shape[2] * LANES, np.float32)
-    for p in range(0, points, LANES):
-        for f in range(count):
-            store(basis, f * LANES, bounded(load(features, f * points + p)))
-        store(out, p, first_output(basis, inner, outer, 0, 0))
-        for output in range(1, outputs):
-            store(out, output * points + p, later_output(basis, inner, outer, 0, output))
-    return out
+            store(out, output * out.shape[1] + p, later_output(basis, inner, outer, t, output, shape[3]))

@@ -1,19 +1,44 @@
 """What choices earn along paths, less the martingale.
 
-Let V be the contract's value by the surfaces, and m its mean over inner points. On each date a choice
+Let V be the contract's value by the value functions, and m its mean over inner points. On each date a choice
 earns its *advantage*: the cash, plus the next date's m in the state that it leads to, less this date's V.
-Today's m plus the advantages is the cash less a martingale, whatever the surfaces are. Each advantage is
+Today's m plus the advantages is the cash less a martingale, whatever the functions are. Each advantage is
 known on its date, so it takes the path's weight up to that date.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jddist.contracts.rules import Offer
+from jddist.contracts.day import HOLDER, ISSUER
+from jddist.contracts.expressions import Formulas
+from jddist.methods.offers import State
 from jddist.methods.one_step.valuers import Origin
+from jddist.methods.timeline import Timeline
+
+
+class Chance(NamedTuple):
+    """One choice on paths.
+
+    Attributes
+    ----------
+    allowed, may : bool or ndarray (paths,)
+        Where the terms offer it, and where it could also be the best.
+    lower, upper : number or ndarray (paths,)
+        What it pays in each bound.
+    margin : ndarray (rows, paths)
+        What using it is worth to the holder beyond leaving it.
+    """
+
+    side: int
+    allowed: Any
+    may: Any
+    lower: Any
+    upper: Any
+    margin: np.ndarray
 
 
 class Visit(NamedTuple):
@@ -23,25 +48,34 @@ class Visit(NamedTuple):
     ----------
     weights : ndarray (paths,)
         The paths' own, times the date's discount factor.
-    layer : ndarray (paths,)
-        Once the barrier has been looked at.
-    lower_pay, upper_pay, may : ndarray (paths,)
-        What acting pays in each bound, and where the chooser may act and would get something.
+    value, cash
+        As `Offer` has them.
+    ended : bool or ndarray (paths,)
+        Where the terms end the contract on this date.
+    state : State
+        As the date leaves it, also where the contract has ended.
     origin : Origin
         Where they stand for the next period. It has a row for each number of rights used.
+    evaluate : callable
+        As `Arrival` has it.
     """
 
     date: int
     weights: np.ndarray
-    layer: np.ndarray
-    offer: Offer
-    lower_pay: np.ndarray
-    upper_pay: np.ndarray
-    may: np.ndarray
+    value: np.ndarray
+    cash: list[Any]
+    chances: list[Chance]
+    ended: Any
+    state: State
     origin: Origin
+    evaluate: Callable[[Formulas], list[Any]]
 
 
-class Follower:
+def _due(cash: Any) -> bool:
+    return bool(np.ndim(cash) or cash)
+
+
+class Primal:
     """One way of choosing, which sees no further than each date. Its mean is that policy's value.
 
     Attributes
@@ -49,24 +83,21 @@ class Follower:
     total : ndarray (paths,)
     used, alive : ndarray (paths,)
         The rights used, and whether the contract goes on.
-    paid : ndarray (paths,)
-        Whether acting has paid anything.
+    gross : ndarray (paths,)
+        The size of all the cash so far, discounted.
     raised : ndarray (paths,)
         What the upper bound's pay would have added to `total`.
     """
 
-    def __init__(self, paths: int, rights: int, side: int) -> None:
-        self.total, self.raised = np.zeros((2, paths))
-        self.used, self.alive, self.paid = np.zeros(paths, int), np.ones(paths, bool), np.zeros(paths, bool)
-        self._rights, self._side = rights, side
+    def __init__(self, paths: int, rights: int) -> None:
+        self.total, self.raised, self.gross = np.zeros((3, paths))
+        self.used, self.alive, self._rights = np.zeros(paths, int), np.ones(paths, bool), rights
 
     def own(self, rows: np.ndarray) -> np.ndarray:
         """Each path's entry of (rights, paths), by the rights that it has used."""
-        return (
-            rows[0]
-            if len(rows) == 1
-            else np.take_along_axis(rows, np.minimum(self.used, len(rows) - 1)[None], 0)[0]
-        )
+        if len(rows) == 1:
+            return rows[0]
+        return np.take_along_axis(rows, np.minimum(self.used, len(rows) - 1)[None], 0)[0]
 
     def use_today(self, pay: float) -> None:
         self.total += pay
@@ -76,28 +107,39 @@ class Follower:
         """Add the next date's weighted means (rights, paths)."""
         self.total += self.own(gains) * self.alive
 
-    def wishes(self, visit: Visit) -> np.ndarray:
-        """Where the surfaces say to act."""
-        return visit.may & (self._side * self.own(visit.offer.margin) >= 0)
+    def wishes(self, visit: Visit) -> list[np.ndarray]:
+        """Where the value functions say to use each choice."""
+        return [chance.may & (chance.side * self.own(chance.margin) >= 0) for chance in visit.chances]
 
-    def decide(self, visit: Visit, wishes: np.ndarray) -> np.ndarray:
-        """Act where it is wished or forced, and return where that is."""
-        offer, acts = visit.offer, self.alive & (wishes | visit.offer.forced)
-        self.total += (
-            visit.weights * self.alive * (offer.coupon + acts * visit.lower_pay - self.own(offer.value))
-        )
-        if visit.upper_pay is not visit.lower_pay:
-            self.raised += visit.weights * acts * (visit.upper_pay - visit.lower_pay)
-        self.paid |= acts & (visit.lower_pay > 0)
-        self.used += acts
-        self.alive &= self.used < self._rights
-        return acts
+    def _receive(self, weights: np.ndarray, cash: Any) -> None:
+        self.total += (cash := weights * cash)
+        self.gross += np.abs(cash)
+
+    def decide(self, visit: Visit, wishes: Sequence[np.ndarray] | None = None) -> np.ndarray:
+        """Use the choices that are wished, by default the fitted ones. Return where one is used."""
+        weights, acted = visit.weights * self.alive, np.zeros(len(self.alive), bool)
+        self.total -= weights * self.own(visit.value)
+        if _due(visit.cash[0]):
+            self._receive(weights, visit.cash[0])
+        wishes = self.wishes(visit) if wishes is None else wishes
+        for chance, wished, cash in zip(visit.chances, wishes, visit.cash[1:], strict=True):
+            acted |= (acts := self.alive & wished)
+            self._receive(weights * acts, chance.lower)
+            if chance.upper is not chance.lower:
+                self.raised += weights * acts * (chance.upper - chance.lower)
+            self.used += acts
+            self.alive &= self.used < self._rights
+            if _due(cash):
+                self._receive(weights * self.alive, cash)
+        self.alive &= visit.origin.state.flags >= 0
+        return acted
 
 
-class Hindsight:
-    """The best choices on each whole path: a dynamic programme over the rights used.
+class Dual:
+    """One side's best choices on each whole path: a dynamic programme over the rights used.
 
-    No policy earns more, so its mean bounds the chooser's best from the other side.
+    No policy earns that side more, so its mean is a bound. The other side, if it has a choice too, keeps to
+    its fitted policy.
     """
 
     def __init__(self, paths: int, rights: int, side: int) -> None:
@@ -111,12 +153,42 @@ class Hindsight:
         self._best[:-1] += self._side * gains
 
     def decide(self, visit: Visit) -> None:
-        offer, best, weights = visit.offer, self._best, self._side * visit.weights
-        best[:-1] += weights * (offer.coupon - offer.value)
-        acted = np.where(visit.may | offer.forced, best[:-1] + weights * visit.upper_pay, -np.inf)
-        best[:-1, offer.forced] = -np.inf
-        np.maximum(best[1:], acted, out=best[1:])
+        best, going, weights = self._best, self._best[:-1], self._side * visit.weights
+        going += weights * (visit.cash[0] - visit.value)
+        for chance, cash in zip(visit.chances, visit.cash[1:], strict=True):
+            own = chance.side == self._side
+            acts = chance.may if own else chance.may & (chance.side * chance.margin[0] >= 0)
+            acted = np.where(acts, going + weights * chance.upper, -np.inf)
+            if not own:
+                going[:, acts] = -np.inf
+            np.maximum(best[1:], acted, out=best[1:])
+            if _due(cash):
+                going += weights * cash
+        if (ended := visit.origin.state.flags < 0).any():
+            np.maximum(best[-1], np.where(ended, going.max(0), -np.inf), out=best[-1])
+            np.copyto(going, -np.inf, where=ended)
 
     @property
     def total(self) -> np.ndarray:
         return self._side * self._best.max(0)
+
+
+class Ledgers:
+    """The fitted policy and each chooser's dual, on the same paths."""
+
+    def __init__(self, timeline: Timeline, paths: int) -> None:
+        self.primal = Primal(paths, timeline.rights)
+        self.duals = {side: Dual(paths, timeline.rights, side) for side in timeline.choosers}
+
+    def expect(self, gains: np.ndarray) -> None:
+        for ledger in (self.primal, *self.duals.values()):
+            ledger.expect(gains)  # type: ignore[attr-defined]
+
+    def decide(self, visit: Visit) -> None:
+        for ledger in (self.primal, *self.duals.values()):
+            ledger.decide(visit)  # type: ignore[attr-defined]
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Samples (paths,) of the lower bound and of the upper."""
+        return self.duals.get(ISSUER, self.primal).total, self.duals.get(HOLDER, self.primal).total

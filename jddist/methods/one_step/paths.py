@@ -1,7 +1,8 @@
 """The one-step martingale along fresh paths, and the two bounds that it gives.
 
 Its increment is the value at the path's next state, less the value's mean over inner points drawn from
-the present one. That has mean 0 whatever the surface, so a poor surface only widens the interval.
+the present one. That has mean 0 whatever the value function, so a poor value function only widens the
+interval.
 """
 
 from __future__ import annotations
@@ -14,25 +15,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jddist.contracts.rules import NOBODY
+from jddist.errors import InputError
 from jddist.methods.blocks import BATCH, NANOSECOND, Blocks, batches
 from jddist.methods.estimates import Estimate, Record, unseen
+from jddist.methods.offers import State
 from jddist.methods.one_step.fused import resolve_valuer
-from jddist.methods.one_step.ledgers import Follower, Hindsight, Visit
-from jddist.methods.one_step.policy import SurfacePolicy
+from jddist.methods.one_step.ledgers import Ledgers, Primal, Visit
+from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.one_step.valuers import Origin
 from jddist.methods.problem import Problem
 from jddist.numerics.moments import Moments, block_moments, merge
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
-from jddist.processes.rare_paths import Sampler
+from jddist.processes.outcomes import Sampler
 
-LOWER, UPPER, GAP, BRACKET, PAYING, RULE = range(6)
+LOWER, UPPER, GAP, BRACKET, PAYING, SIZE, RULE = range(7)
 """A sample's rows: both bounds; what parts them, and how much of that only more dates would close; whether
-the policy paid; and an audited rule's value."""
+the policy paid; what a relative tolerance is taken of; and an audited rule's value."""
 
-Rule = Callable[[Visit, Follower], np.ndarray]
-"""Says on which paths (paths,) an audited rule acts."""
+AuditedRule = Callable[[int, np.ndarray, State], np.ndarray]
+"""Says where (paths,) it acts, given the date, the market's state and the contract's."""
 
 _SHARES = (1, 2, 4, 8, 16)
 _DRAWING_SHARE = 0.12  # Sharing adds noise, and cannot pay once drawing costs this little of valuing.
@@ -45,7 +47,7 @@ _FLOAT32 = 2.0**-22  # the relative error of a value, as the kernels compute it
 class RunSize(NamedTuple):
     """Groups of fresh paths, inner points on each of their dates, and the groups that `share` their sets.
 
-    Those that share form one independent unit.
+    Those that share form one independent *replicate*.
     """
 
     groups: int
@@ -53,10 +55,10 @@ class RunSize(NamedTuple):
     share: int = 1
 
     def effort(self, problem: Problem, units: int) -> float:
-        """The counted seconds, with surfaces of this many units."""
+        """The counted seconds, with value functions of this many units."""
         valuer, rights = problem.once(resolve_valuer, True), problem.contract.rights
         point = valuer.point_cost(units, rights) + problem.once(_drawing_cost) / self.share
-        outer = problem.step_cost + 100 + 10 * problem.assets + 15 * (problem.contract.counts - 1)
+        outer = problem.step_cost + 100 + 10 * problem.assets + 15 * (problem.timeline.outputs - 1)
         return self.groups * GROUP * problem.dates * (outer + self.points * point) * NANOSECOND
 
     def blocks(self, problem: Problem, units: int) -> Blocks:
@@ -92,7 +94,7 @@ def _drawing_cost(problem: Problem) -> float:
 
 
 def shares(problem: Problem) -> list[int]:
-    """The numbers of groups to a unit that are worth a thought."""
+    """The numbers of groups to a replicate that are worth a thought."""
     if problem.dates == 1:  # Every path starts from the spot, so a shared set would only be valued again.
         return [1]
     valuer = problem.once(resolve_valuer, True)
@@ -101,7 +103,7 @@ def shares(problem: Problem) -> list[int]:
 
 
 def martingale(
-    policy: SurfacePolicy,
+    policy: FittedPolicy,
     sampler: Sampler,
     origin: Origin,
     inner: np.random.Generator,
@@ -119,6 +121,8 @@ def martingale(
             starts, ends = [origins.pop(date - 1) for date in dates], [policy.dates[date] for date in dates]
             means.update(zip(dates, policy.valuer.means(inner, starts, ends, points, share), strict=True))
         for visit in held:
+            if problem.timeline.has_checks and not np.isfinite(means[visit.date]).all():
+                raise InputError(_not_finite(problem, visit.date))
             yield (
                 means[visit.date]
                 * (weights * (problem.discounts[visit.date] / problem.discounts[visit.date - 1])),
@@ -127,80 +131,99 @@ def martingale(
             weights = visit.weights
 
 
+def _not_finite(problem: Problem, date: int) -> str:
+    """Only an inner point met it, so any of the date's checks may be the one."""
+    messages = dict.fromkeys(check.message for check in problem.logic(date).checks)
+    return " Or: ".join(messages) or "A payment is too large on some paths. Cap it, or check its terms."
+
+
 def path_samples(
-    policy: SurfacePolicy,
+    policy: FittedPolicy,
     sampler: Sampler,
     origin: Origin,
     inner: np.random.Generator,
     points: int,
     share: int,
-    rule: Rule | None = None,
+    rule: AuditedRule | None = None,
 ) -> np.ndarray:
     """The rows (RULE + 1, paths) of paths that start today from `origin`."""
-    problem, contract = policy.problem, policy.problem.contract
-    sizes = (origin.x.shape[1], contract.rights, contract.side)
-    fitted, dual, ruled = Follower(*sizes), Hindsight(*sizes), Follower(*sizes)
-    if contract.acts_today and contract.rights > 1:
-        _use_today(policy, origin, fitted, dual, ruled, rule)
+    problem, paths = policy.problem, origin.x.shape[1]
+    ledgers, ruled = Ledgers(problem.timeline, paths), Primal(paths, problem.contract.rights)
+    if problem.contract.acts_today and problem.contract.rights > 1:
+        _use_today(policy, origin, ledgers, ruled, rule)
+    before = origin.state
     for gains, visit in martingale(policy, sampler, origin, inner, points, share):
-        fitted.expect(gains)
-        fitted.decide(visit, fitted.wishes(visit))
-        if contract.chooser != NOBODY:
-            dual.expect(gains)
-            dual.decide(visit)
+        ledgers.expect(gains)
+        ledgers.decide(visit)
         if rule:
             ruled.expect(gains)
-            asked = visit.date < problem.dates and visit.offer.free.any()
-            ruled.decide(visit, visit.offer.free & (asked and rule(visit, ruled)))
-    lower, upper = (fitted.total, fitted.total if contract.chooser == NOBODY else dual.total)[
-        :: contract.side
-    ]
-    return np.array([lower, upper, upper - lower - fitted.raised, fitted.raised, fitted.paid, ruled.total])
+            ruled.decide(visit, _ruled_wishes(problem, visit, before, ruled, rule))
+            before = visit.state
+    (lower, upper), fitted = ledgers.bounds, ledgers.primal
+    size = lower if problem.nonnegative else fitted.gross
+    gap = upper - lower - fitted.raised
+    return np.array([lower, upper, gap, fitted.raised, fitted.gross > 0, size, ruled.total])
+
+
+def _ruled_wishes(
+    problem: Problem, visit: Visit, before: State, ruled: Primal, rule: AuditedRule
+) -> list[np.ndarray]:
+    """The rule is the first chooser's, up to the last date but one. It sees numbers as a date begins."""
+    wishes, side = ruled.wishes(visit), problem.timeline.choosers[:1]
+    own = [k for k, chance in enumerate(visit.chances) if (chance.side,) == side and np.any(chance.allowed)]
+    if own and visit.date < problem.dates:
+        counted = visit.state.counted + np.minimum(ruled.used, problem.contract.rights - 1)
+        acts = rule(visit.date, visit.origin.x, State(visit.state.flags, counted, before.numbers))
+        for k in own:  # Of two choices on one date, it takes the one that is better for its side.
+            chance = visit.chances[k]
+            passed = (visit.chances[j] for j in own if j > k)
+            wishes[k] = acts & chance.allowed
+            for later in passed:
+                wishes[k] = wishes[k] & ~(later.allowed & (chance.side * (later.lower - chance.lower) > 0))
+    return wishes
 
 
 def _use_today(
-    policy: SurfacePolicy,
-    origin: Origin,
-    fitted: Follower,
-    dual: Hindsight,
-    ruled: Follower,
-    rule: Rule | None,
+    policy: FittedPolicy, origin: Origin, ledgers: Ledgers, ruled: Primal, rule: AuditedRule | None
 ) -> None:
     """One of several rights may be used today, and the contract goes on."""
     pay = float(policy.problem.payoff(origin.x[:, :1])[0])
-    dual.use_today(pay)
+    for dual in ledgers.duals.values():
+        dual.use_today(pay)
     if policy.used_today:
-        fitted.use_today(pay)
-    if rule and rule(policy.visit_today(origin), ruled)[0]:
+        ledgers.primal.use_today(pay)
+    if rule and rule(0, origin.x, origin.state)[0]:
         ruled.use_today(pay)
 
 
-def unit_samples(
+def replicate_samples(
     problem: Problem,
     block: int,
-    units: int,
+    replicates: int,
     record: Record,
     purpose: str,
     share: int,
     points: int,
-    rule: Rule | None = None,
+    rule: AuditedRule | None = None,
 ) -> Iterator[np.ndarray]:
-    """Samples (rows, units), a batch at a time. Outer paths do not depend on the number of `points`."""
-    policy, outer = SurfacePolicy(problem, record), stream(problem.seed, purpose, block)
-    inner, unit = stream(problem.seed, f"{purpose}.points", block, points), GROUP * share
-    groups = np.clip(BATCH // (2 * GROUP * max(problem.assets, problem.contract.counts)), *_BATCH_GROUPS)
-    for size in batches(units, int(groups) // share):
-        sampler, origin = policy.sampler(outer, size * unit), policy.first_origin(size * unit)
+    """Samples (rows, replicates), a batch at a time. Outer paths do not depend on the number of `points`."""
+    policy, outer = FittedPolicy(problem, record), stream(problem.seed, purpose, block)
+    inner, together = stream(problem.seed, f"{purpose}.points", block, points), GROUP * share
+    groups = np.clip(BATCH // (2 * GROUP * max(problem.assets, problem.timeline.outputs)), *_BATCH_GROUPS)
+    for size in batches(replicates, int(groups) // share):
+        sampler, origin = policy.sampler(outer, size * together), policy.first_origin(size * together)
         yield (
-            path_samples(policy, sampler, origin, inner, points, share, rule).reshape(-1, size, unit).mean(2)
+            path_samples(policy, sampler, origin, inner, points, share, rule)
+            .reshape(-1, size, together)
+            .mean(2)
         )
 
 
 def sample(
-    problem: Problem, block: int, units: int, record: Record, purpose: str, share: int, *points: int
+    problem: Problem, block: int, replicates: int, record: Record, purpose: str, share: int, *points: int
 ) -> np.ndarray:
     """A block's moments: the rows before `RULE`, for each number of inner points in turn."""
-    runs = (unit_samples(problem, block, units, record, purpose, share, count) for count in points)
+    runs = (replicate_samples(problem, block, replicates, record, purpose, share, count) for count in points)
     return np.concatenate([merge([block_moments(rows[:RULE]) for rows in run]) for run in runs], axis=1)
 
 
@@ -214,7 +237,7 @@ def estimates(problem: Problem, moments: Moments, share: int) -> tuple[Estimate,
     paths, paying = GROUP * share * moments.samples[0], moments.mean[PAYING]
     errors = np.hypot(moments.cautious_error[[LOWER, UPPER]], unseen(problem, paths, paths * paying))
     margin = rounding(problem, moments.mean[UPPER], paying)
-    if problem.contract.chooser == NOBODY:
+    if not problem.timeline.choosers:
         errors, margin = errors + margin / 2, 0
     lower, upper = float(moments.mean[LOWER] - margin), float(moments.mean[UPPER] + margin)
     return Estimate(lower, float(errors[0])), Estimate(upper, float(errors[1]))

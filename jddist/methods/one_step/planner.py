@@ -1,6 +1,6 @@
 """Choosing sizes. All costs are counted and all figures come from seeded pilots, so no clock has a say.
 
-The width is the gap, which a better surface and more inner points reduce, plus the standard errors,
+The width is the gap, which a better value function and more inner points reduce, plus the standard errors,
 which more groups of paths reduce too. An American option's bracket and a time step's error stay.
 """
 
@@ -22,6 +22,7 @@ from jddist.methods.one_step.paths import (
     LOWER,
     PAYING,
     RULE,
+    SIZE,
     UPPER,
     RunSize,
     dates_a_set,
@@ -38,18 +39,18 @@ FINER = 4
 FEWEST_GROUPS = 256
 """With fewer, a standard error is itself too uncertain."""
 
-# Each rung costs four to eight times the one before, and its sizes balance the parts of its error.
-_LADDER = (
+# Each fit costs four to eight times the one before, and its sizes balance the parts of its error.
+_FIT_SIZES = (
     FitSize(1024, 64, 8, 3),
     FitSize(2048, 256, 12, 6),
     FitSize(6144, 512, 16, 9),
     FitSize(16384, 1024, 24, 12),
     FitSize(65536, 2048, 32, 12),
 )
-# On many dates a surface's errors add up, while a short period needs few points. Python's share of a small
-# fit is then so large that more units are almost free.
+# On many dates a value function's errors add up, while a short period needs few points. Python's share of a
+# small fit is then so large that more units are almost free.
 _MANY_DATES = 64
-_LADDER_FOR_MANY_DATES = (
+_FIT_SIZES_FOR_MANY_DATES = (
     FitSize(1024, 64, 24, 6),
     FitSize(4096, 128, 32, 9),
     FitSize(12288, 256, 40, 12),
@@ -62,20 +63,22 @@ _AIM = 0.975  # of the tolerance. A run that falls short is extended, so the mar
 _FEWEST_CARRIERS = 25  # units that carry the variance, without which a standard error is a guess
 _MOST_FOR_CARRIERS = 8 * FEWEST_GROUPS
 _SURE_BUY = 5  # A fit this much cheaper than the run is worth more than a noisy pilot may show.
-_HARDLY_DEARER = 1.5  # A rung within this factor of the one before is the better start.
+_HARDLY_DEARER = 1.5  # A fit within this factor of the one before is the better start.
 _WITH_PILOT = 1.3  # A fit's effort, with that of the pilot that must follow it.
 _FIT_SHARE = 0.7  # of the budget, at most, so that something is left to use the fit with
 _NEARLY = 1.1  # Where the tolerance is out of reach, a width within this factor of the least will do.
 _CLOSE_ENOUGH = 1.03  # The search for the number of groups ends within this factor.
-_FEWEST_UNITS = 64  # where groups share their points
+_FEWEST_REPLICATES = 64  # where groups share their points
 # The correlation of the errors that a set of points makes on two paths, each over this many dates that share
 # it too. That is for one asset; with more, paths differ in more ways.
 _ALIKE, _ALIKE_DATES = 0.7, 12
-# What one rung of the ladder leaves, as measured.
+# What one better fit leaves, as measured.
 _GAP_LEFT, _VARIANCE_LEFT = 0.35, 0.35
 # A noisy pilot may show no gain from more points, or nothing else. Neither part is taken as less than this.
 _LEAST_NOISE, _LEAST_OWN = 0.1, 0.2
-_OWN_CAUTION = 4  # A surface errs most on rare paths, so a small pilot mostly shows too little variance.
+_OWN_CAUTION = (
+    4  # A value function errs most on rare paths, so a small pilot mostly shows too little variance.
+)
 
 
 def whole_points(points: int) -> int:
@@ -88,22 +91,22 @@ def whole_groups(paths: int) -> int:
     return max(2, -(-paths // GROUP))
 
 
-def ladder(problem: Problem) -> list[FitSize]:
+def fit_sizes(problem: Problem) -> list[FitSize]:
     """Ever better fits, with the sizes that the user has fixed."""
-    fixed, rungs = problem.scenario.one_step, []
-    sizes = _LADDER_FOR_MANY_DATES if problem.dates >= _MANY_DATES else _LADDER
+    fixed, fits = problem.scenario.one_step, []
+    sizes = _FIT_SIZES_FOR_MANY_DATES if problem.dates >= _MANY_DATES else _FIT_SIZES
     for paths, points, units, rounds in sizes[: 1 if problem.dates == 1 else None]:
         if problem.once(resolve_valuer, True).features == 1:
             paths, points, units = max(_CURVE_PATHS, paths // 3), 2 * points, min(units, _CURVE_UNITS)
         units = units if fixed.units is None else fixed.units
         points = whole_points(fixed.training_points or points)
-        rungs.append(FitSize(fixed.training_paths or paths, points, units, rounds))
-    return rungs[2:3] or rungs if fixed.training_paths and fixed.units is not None else rungs
+        fits.append(FitSize(fixed.training_paths or paths, points, units, rounds))
+    return fits[2:3] or fits if fixed.training_paths and fixed.units is not None else fits
 
 
-def first_rung(problem: Problem, rungs: list[FitSize]) -> int:
-    """How many `rungs` to climb at once. Where Python's share is most of a fit, the next costs no more."""
-    return 2 if len(rungs) > 1 and rungs[1].effort(problem) < _HARDLY_DEARER * rungs[0].effort(problem) else 1
+def first_fit(problem: Problem, fits: list[FitSize]) -> int:
+    """How many of the `fits` to skip to. Where Python's share is most of a fit, the next costs no more."""
+    return 2 if len(fits) > 1 and fits[1].effort(problem) < _HARDLY_DEARER * fits[0].effort(problem) else 1
 
 
 class _Noise(NamedTuple):
@@ -124,9 +127,9 @@ class _Noise(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> _Noise:
         """Quasi-random points lose their edge where the value jumps, and most where a path decides that."""
-        watches = [period.watch for period in problem.periods if period.watch]
-        walked = any(watch.times is None or len(watch.times) > 1 for watch in watches)
-        orders = (1.0, 1.05) if walked else (1.1, 1.25) if watches else (1.1, 1.4)
+        monitors = [period.monitor for period in problem.periods if period.monitor]
+        walked = any(monitor.times is None or len(monitor.times) > 1 for monitor in monitors)
+        orders = (1.0, 1.05) if walked else (1.1, 1.25) if monitors else (1.1, 1.4)
         alike, dates = problem.assets**-0.5 * _ALIKE, min(dates_a_set(problem) / _ALIKE_DATES, 1)
         return cls(*orders, max(alike * dates / (1 - alike + alike * dates), 1 / problem.dates))
 
@@ -137,9 +140,10 @@ class _Noise(NamedTuple):
 
 @dataclass(frozen=True)
 class Forecast:
-    """What a pilot says of other sizes. Each part is the surface's own, plus inner noise at the pilot's."""
+    """What a pilot says of other sizes. Each part is the fit's own, plus inner noise at the pilot's."""
 
     lower: float
+    size: float
     paying: float
     pilot: RunSize
     noise: _Noise
@@ -162,8 +166,10 @@ class Forecast:
         wide, narrow = (pilot.share * part.variance[bounds] for part in (coarse, fine))
         own, inner = _split(wide, narrow, noise.variance_order, 1.0)
         variances = own * (1 + _OWN_CAUTION / np.sqrt(carriers)), inner
-        lower, paying, bracket = fine.mean[[LOWER, PAYING, BRACKET]]
-        return cls(lower, paying, pilot, noise, gap, variances, _fewest(fine, pilot), bracket, step_error)
+        lower, size, paying, bracket = fine.mean[[LOWER, SIZE, PAYING, BRACKET]]
+        return cls(
+            lower, size, paying, pilot, noise, gap, variances, _fewest(fine, pilot), bracket, step_error
+        )
 
     def seen(self, moments: Moments, size: RunSize) -> Forecast:
         """Brought to agree with a run of this size."""
@@ -175,15 +181,15 @@ class Forecast:
             gap=_scaled(self.gap, gap, max(moments.mean[GAP], 0)),
             variances=_scaled(self.variances, variances, found),
             fewest_groups=_fewest(moments, size),
-            **{"lower": lower, "paying": paying, "bracket": bracket},
+            **{"lower": lower, "size": moments.mean[SIZE], "paying": paying, "bracket": bracket},
         )
 
-    def after(self, rungs: int) -> Forecast:
-        """With the surface's own parts as a better fit would leave them."""
+    def after(self, fits: int) -> Forecast:
+        """With the value function's own parts as a better fit would leave them."""
         return replace(
             self,
-            gap=(self.gap[0] * _GAP_LEFT**rungs, self.gap[1]),
-            variances=(self.variances[0] * _VARIANCE_LEFT**rungs, self.variances[1]),
+            gap=(self.gap[0] * _GAP_LEFT**fits, self.gap[1]),
+            variances=(self.variances[0] * _VARIANCE_LEFT**fits, self.variances[1]),
         )
 
     def _at(self, size: RunSize) -> tuple[float, np.ndarray]:
@@ -208,7 +214,7 @@ class Forecast:
 
     def target(self, problem: Problem) -> float:
         """The width to plan for. What is known almost exactly needs no margin."""
-        allowed = tolerance(problem, max(self.lower, problem.today or 0))
+        allowed = tolerance(problem, max(self.size, problem.today or 0))
         known = min(self.bracket + 2 * self.step_error, _AIM * allowed)
         return max(known + _AIM * (allowed - known), 1e-300)
 
@@ -220,7 +226,7 @@ def _fewest(moments: Moments, size: RunSize) -> float:
 
 
 def _scaled(parts: tuple, forecast: np.ndarray | float, found: np.ndarray | float) -> tuple:
-    """A shortfall shrinks both parts. An excess is the surface's own, which a pilot is apt to miss."""
+    """A shortfall shrinks both parts. An excess is the value function's own, which a pilot is apt to miss."""
     factor = np.minimum(found, forecast) / np.maximum(forecast, 1e-300)
     return parts[0] * factor + np.maximum(found - forecast, 0), parts[1] * factor
 
@@ -252,7 +258,7 @@ def best_plan(problem: Problem, forecast: Forecast, units: int, budget: float) -
 
 
 def fewest_groups(forecast: Forecast, share: int) -> int:
-    return max(int(forecast.fewest_groups), _FEWEST_UNITS * share)
+    return max(int(forecast.fewest_groups), _FEWEST_REPLICATES * share)
 
 
 def extended(problem: Problem, forecast: Forecast, units: int, budget: float, done: RunSize) -> Plan:
@@ -284,14 +290,14 @@ def best_of(plans: list[Plan]) -> Plan:
     return min((plan for plan in plans if not plan.excess > enough), key=lambda plan: plan.effort)
 
 
-def better_rung(problem: Problem, forecast: Forecast, plan: Plan, rungs: list[FitSize], budget: float) -> int:
-    """How many `rungs` to climb: 0 if the present surface's `plan` is the better buy."""
-    if rungs and _SURE_BUY * rungs[0].effort(problem) < min(plan.effort, budget):
+def better_fit(problem: Problem, forecast: Forecast, plan: Plan, fits: list[FitSize], budget: float) -> int:
+    """How many `fits` to advance by: 0 if the present value function's `plan` is the better buy."""
+    if fits and _SURE_BUY * fits[0].effort(problem) < min(plan.effort, budget):
         return 1
     plans = [plan]
-    for steps, rung in enumerate(rungs[:2], 1):
-        effort = _WITH_PILOT * rung.effort(problem)
+    for steps, candidate in enumerate(fits[:2], 1):
+        effort = _WITH_PILOT * candidate.effort(problem)
         if effort < _FIT_SHARE * budget and (effort < plan.effort or plan.excess > 1):
-            later = best_plan(problem, forecast.after(steps), rung.units, budget - effort)
+            later = best_plan(problem, forecast.after(steps), candidate.units, budget - effort)
             plans.append(later._replace(effort=later.effort + effort))
     return plans.index(best_of(plans))

@@ -1,4 +1,4 @@
-"""Choosing how finely time is cut: an American option's dates, a process's time steps, and pauses."""
+"""Choosing how finely time is cut: an American option's dates, time steps, and auxiliary dates."""
 
 from __future__ import annotations
 
@@ -16,16 +16,18 @@ _MOST_DATES = 8192
 _UNPROVED_DATES = 256  # With no upper bound to measure by; a plain put then loses about 4 basis points.
 _MOST_STEPS_AT_ONCE = 16  # The order at which the error falls holds only roughly.
 _LEAST_RUNS = 6  # The budget must pay for this many of the smallest fits and runs at the new resolution.
-_MOST_PAUSED_DATES = 512
-_PAUSES_A_YEAR = 12  # at most, on several assets: their surfaces are rougher, and the errors add up
-_PAUSE_EFFORT = 0.012  # counted seconds that a date adds to a fit, a pilot and the smallest run
-_PAUSES_SHARE = 0.5  # of the effort without pauses may be staked on them
+_MOST_DATES_WITH_AUXILIARY = 512
+_AUXILIARY_A_YEAR = 12  # at most, on several assets: their value functions are rougher, and the errors add up
+_DATE_EFFORT = 0.012  # counted seconds that a date adds to a fit, a pilot and the smallest run
+_AUXILIARY_SHARE = 0.5  # of the effort without auxiliary dates may be staked on them
 _FEWEST_PARTS = 2.5  # Cutting periods into fewer gains too little to start again for.
 
 
 def _least_effort(problem: Problem) -> float:
-    rung = planner.ladder(problem)[0]
-    return rung.effort(problem) + RunSize(planner.FEWEST_GROUPS, rung.points).effort(problem, rung.units)
+    candidate = planner.fit_sizes(problem)[0]
+    return candidate.effort(problem) + RunSize(planner.FEWEST_GROUPS, candidate.points).effort(
+        problem, candidate.units
+    )
 
 
 def _affordable(problem: Problem, budget: float) -> float:
@@ -36,7 +38,7 @@ def _affordable(problem: Problem, budget: float) -> float:
 def with_more_dates(problem: Problem, lower: float, bracket: float, budget: float) -> Resolution:
     """Dates enough for the bracket, which falls as 1 / dates, to take its share of the tolerance."""
     resolution = problem.resolution
-    if problem.contract.unproved:
+    if problem.contract.anytime and problem.contract.anytime.unproved:
         factor = _UNPROVED_DATES / resolution.dates
     else:
         low, high = (with_today(problem, Estimate(value, 0)).value for value in (lower, lower + bracket))
@@ -63,30 +65,25 @@ def with_more_steps(problem: Problem, price: float, bias: float, budget: float) 
     return resolution._replace(steps=math.ceil(steps_a_year(problem) * factor))
 
 
-def with_pauses(problem: Problem, effort: float) -> Resolution:
+def with_auxiliary_dates(problem: Problem, effort: float) -> Resolution:
     """Periods of a few time steps, if a run that needs this `effort` pays for them.
 
-    No step gets longer, so their error stays within what was measured. Frequent looks at a barrier have
-    their pauses from the start, and gain nothing from more.
+    No step gets longer, so their error stays within what was measured. Frequent monitoring dates have
+    their auxiliary dates from the start, and gain nothing from more.
     """
     resolution, years, contract = problem.resolution, float(problem.times[-1]), problem.contract
-    looks = sum(len(period.watch.times or ()) for period in problem.periods if period.watch)
-    if (
-        not len(problem.process.factors)
-        or resolution.pauses
-        or not contract.may_pause
-        or looks > problem.dates
-    ):
+    monitored = sum(len(period.monitor.times or ()) for period in problem.periods if period.monitor)
+    if not problem.process.walks or resolution.auxiliary or contract.anytime or monitored > problem.dates:
         return resolution
-    most = min(_MOST_PAUSED_DATES, _PAUSES_SHARE * effort / _PAUSE_EFFORT) / years
-    most = most if problem.assets == 1 else min(most, _PAUSES_A_YEAR)
+    most = min(_MOST_DATES_WITH_AUXILIARY, _AUXILIARY_SHARE * effort / _DATE_EFFORT) / years
+    most = most if problem.assets == 1 else min(most, _AUXILIARY_A_YEAR)
     if not (long := [period for period in problem.periods if period.years * most > 1]):
         return resolution
     steps = math.ceil(max(map(problem.process.steps_a_year, long)) - 1e-6)
-    pauses = math.ceil(steps / math.ceil(steps / most))
+    auxiliary = math.ceil(steps / math.ceil(steps / most))
     return (
-        Resolution(resolution.dates, steps, pauses)
-        if pauses * years >= _FEWEST_PARTS * problem.dates
+        Resolution(resolution.dates, steps, auxiliary)
+        if auxiliary * years >= _FEWEST_PARTS * problem.dates
         else resolution
     )
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from jddist.methods.blocks import BATCH, MOST_BLOCKS, stream_blocks
 from jddist.methods.estimates import Bounds, Demand, Record, budget, tolerance, width, z_score
-from jddist.methods.one_step import following, planner, resolution
+from jddist.methods.one_step import expectations, planner, resolution, step_error
 from jddist.methods.one_step.fit import FitSize, fit
-from jddist.methods.one_step.paths import BRACKET, LOWER, RULE, RunSize, estimates, sample, shares
+from jddist.methods.one_step.paths import BRACKET, RULE, SIZE, RunSize, estimates, sample, shares
 from jddist.methods.one_step.planner import FINER, Forecast, Plan
 from jddist.methods.problem import Problem, Resolution
 from jddist.numerics.moments import Moments, merge
@@ -24,13 +24,17 @@ from jddist.numerics.simd import LANES
 from jddist.runtime.pool import TASK_EFFORT, Pool
 
 _PILOT_GROUPS = 64  # Fewer cannot tell the parts of the width apart.
-_DEAR_DRAWING, _PILOT_UNITS = 8, 32  # Where this many groups may share their points, a pilot's share too.
+_DEAR_DRAWING, _PILOT_REPLICATES = (
+    8,
+    32,
+)  # Where this many groups may share their points, a pilot's share too.
 _LARGE_FIT = 4096  # training paths, from which a pilot of twice the size costs little beside the fit
 _FIRST_SHARE = 0.15  # of a long run is its first instalment, which is lost if it shows better sizes
 _GROWTH = (1.06, 4)  # An instalment multiplies the paths by this much, at least and at most.
 _INSTALMENTS = 16  # at most, over all runs
 _CLEARLY_CHEAPER = 0.8  # Other sizes must promise this share of the effort, as their forecast is less sure.
-_SMALL_GAP = 0.5  # of the tolerance. Pauses cure the inner points' noise, and add to the surfaces' own gap.
+# of the tolerance. Auxiliary dates cure the inner points' noise, and add to the value functions' own gap.
+_SMALL_GAP = 0.5
 _REFINEMENTS = 4
 _STEP_ERROR_GROUPS = 256
 _STEP_ERROR_TRIES, _STEP_ERROR_GROWTH = 5, 8  # A sample grows by stages, as a clear bias needs no more of it.
@@ -41,7 +45,7 @@ _AMERICAN_DATES = 0.5  # over rtol, about what the planner chooses
 
 
 class _Run:
-    """The present resolution and surface, and the effort that is left."""
+    """The present resolution and value function, and the effort that is left."""
 
     policy: Record
     size: FitSize
@@ -51,10 +55,10 @@ class _Run:
     def __init__(self, pool: Pool, problem: Problem) -> None:
         self._pool, self.problem = pool, problem
         self.budget = budget(problem)
-        self._rungs, self._count = planner.ladder(problem), itertools.count()
+        self._fits, self._count = planner.fit_sizes(problem), itertools.count()
 
-    def climb(self, steps: int) -> None:
-        self.size, *self._rungs = self._rungs[steps - 1 :]
+    def refit(self, steps: int) -> None:
+        self.size, *self._fits = self._fits[steps - 1 :]
         self.policy = fit(self._pool, self.problem, self.size)
         self.budget -= self.size.effort(self.problem)
 
@@ -74,12 +78,12 @@ class _Run:
 
     def refine(self, pilot: Moments | None = None) -> None:
         """Cut time finely enough, by what a pilot or a run shows of the price and of the bracket."""
-        if self.problem.is_exact and not self.problem.contract.stands_in:
+        if self.problem.is_exact and not self.problem.contract.anytime:
             return
-        points = FINER * LANES if self.problem.contract.stands_in else LANES  # Steps need only a rough price.
+        points = FINER * LANES if self.problem.contract.anytime else LANES  # Steps need only a rough price.
         pilot = pilot or self.simulate("pilot", RunSize(_PILOT_GROUPS, points))
-        price, bracket = pilot.mean[[LOWER, BRACKET]].tolist()
-        if self.problem.contract.stands_in:
+        price, bracket = pilot.mean[[SIZE, BRACKET]].tolist()
+        if self.problem.contract.anytime:
             self._adopt(resolution.with_more_dates(self.problem, price, bracket, self.budget))
         for left in range(0 if self.problem.is_exact or self.step_error is not None else _REFINEMENTS, 0, -1):
             finer = resolution.with_more_steps(self.problem, price, self._measure_steps(price), self.budget)
@@ -87,11 +91,11 @@ class _Run:
                 break
 
     def _adopt(self, finer: Resolution) -> bool:
-        """Surfaces stay good under finer steps, but other dates need their own."""
+        """Value functions stay good under finer steps, but other dates need their own."""
         before, self.problem = self.problem, self.problem.refined(finer)
         if self.problem.dates != before.dates:
-            self._rungs = planner.ladder(self.problem)
-            self.climb(planner.first_rung(self.problem, self._rungs))
+            self._fits = planner.fit_sizes(self.problem)
+            self.refit(planner.first_fit(self.problem, self._fits))
         self.policy = self.policy | {"resolution": list(finer)}
         return self.problem is not before
 
@@ -100,10 +104,10 @@ class _Run:
         problem, groups, z = self.problem, _STEP_ERROR_GROUPS, z_score(self.problem)
         allowed = max(resolution.allowed_step_error(problem, price), 1e-300)
         for _ in range(_STEP_ERROR_TRIES):
-            moments = following.step_bias(
+            moments = step_error.step_bias(
                 self._pool, problem, self.policy, self._key("steps", groups), groups
             )
-            self.budget -= (effort := following.step_bias_blocks(problem, groups).effort)
+            self.budget -= (effort := step_error.step_bias_blocks(problem, groups).effort)
             bias, noise = float(abs(moments.mean).max()), z * float(moments.cautious_error.max())
             self.step_error = float((abs(moments.mean) + z * moments.cautious_error).max())
             more = min(2 * (noise / max(allowed, bias / 2)) ** 2, _STEP_ERROR_SHARE * self.budget / effort)
@@ -113,25 +117,25 @@ class _Run:
         return max(bias - noise / z, 0)
 
     def plan(self) -> Plan:
-        """Pilot the surface, and climb while a better one is the better buy."""
+        """Pilot the value function, and fit again while a better one is the better buy."""
         fixed = self.problem.scenario.one_step
-        if fixed.paths and fixed.points and not self._rungs:  # A pilot would have nothing to choose.
+        if fixed.paths and fixed.points and not self._fits:  # A pilot would have nothing to choose.
             return Plan(RunSize(planner.whole_groups(fixed.paths), planner.whole_points(fixed.points)), 0, 1)
         points = FINER * LANES
         while True:
             problem, groups = self.problem, _PILOT_GROUPS * (2 if self.size.paths > _LARGE_FIT else 1)
-            share = groups // _PILOT_UNITS if max(shares(problem)) >= _DEAR_DRAWING else 1
+            share = groups // _PILOT_REPLICATES if max(shares(problem)) >= _DEAR_DRAWING else 1
             size = RunSize(groups, max(min(self.size.points, points), FINER * LANES), share)
             moments = self.simulate("pilot", size, size.points // FINER)
             self._forecast = Forecast.of(problem, moments, size, self.step_error or 0)
             self._pool.announce("one-step.pilot", problem.payoff.scale * self._forecast.width(problem, size))
             plan = planner.best_plan(problem, self._forecast, self.size.units, self.budget)
             noisy = self._forecast.gap[0] < _SMALL_GAP * self._forecast.target(problem)
-            if noisy and self._adopt(resolution.with_pauses(problem, min(plan.effort, self.budget))):
+            if noisy and self._adopt(resolution.with_auxiliary_dates(problem, min(plan.effort, self.budget))):
                 continue
-            if not (steps := planner.better_rung(problem, self._forecast, plan, self._rungs, self.budget)):
+            if not (steps := planner.better_fit(problem, self._forecast, plan, self._fits, self.budget)):
                 return plan
-            self.climb(steps)
+            self.refit(steps)
             points = plan.size.points if plan.excess <= 1 else self.size.points
 
     def report(self) -> tuple[Moments, RunSize]:
@@ -175,31 +179,33 @@ class _Run:
         problem, (lower, upper) = self.problem, estimates(self.problem, moments, size.share)
         found = width(problem, lower, upper, self.step_error)
         self._pool.announce("one-step.bounds", problem.payoff.scale * found)
-        return found <= tolerance(problem, max((lower.value + upper.value) / 2, problem.today or 0))
+        price = (lower.value + upper.value) / 2 if problem.nonnegative else moments.mean[SIZE]
+        return bool(found <= tolerance(problem, max(price, problem.today or 0)))
 
     def _instead(self, going_on: Plan, moments: Moments) -> Plan | None:
         """A fresh start, with more dates, a better fit or other sizes, if that beats going on."""
         problem = self.problem
-        if problem.contract.stands_in and going_on.excess > 1:
+        if problem.contract.anytime and going_on.excess > 1:
             self.refine(moments)
             if self.problem is not problem:
                 return self.plan()
         fresh = planner.best_plan(problem, self._forecast, self.size.units, self.budget)
         best = planner.best_of([going_on, fresh._replace(effort=fresh.effort / _CLEARLY_CHEAPER)])
-        if steps := planner.better_rung(problem, self._forecast, best, self._rungs, self.budget):
-            self.climb(steps)
+        if steps := planner.better_fit(problem, self._forecast, best, self._fits, self.budget):
+            self.refit(steps)
             return self.plan()
         return None if best is going_on or fresh.size[1:] == going_on.size[1:] else fresh
 
 
 def bounds(pool: Pool, problem: Problem) -> Bounds:
     run = _Run(pool, problem)
-    run.climb(1)
+    run.refit(1)
     run.refine()
     moments, size = run.report()
     lower, upper = estimates(run.problem, moments, size.share)
 
-    problem, unproved, effort = run.problem, problem.contract.unproved, budget(problem) - run.budget
+    problem, effort = run.problem, budget(problem) - run.budget
+    unproved = problem.contract.anytime.unproved if problem.contract.anytime else ""
     sizes = {
         "training_paths": run.size.training(problem).paths,
         "training_points": run.size.points,
@@ -207,29 +213,31 @@ def bounds(pool: Pool, problem: Problem) -> Bounds:
         "paths": GROUP * size.share * int(moments.samples[0]),
         "points": size.points,
     }
-    sizes |= {"dates": problem.dates} if problem.contract.stands_in else {}
+    sizes |= {"dates": problem.dates} if problem.contract.anytime else {}
     sizes |= {} if problem.is_exact else {"steps_a_year": round(resolution.steps_a_year(problem))}
-    figures = following.outlook(pool, problem, run.policy, effort)
+    price = (lower.value + upper.value) / 2
+    figures = problem.contract.figures(
+        lambda: expectations.expected(pool, problem, run.policy, price, effort)
+    )
+    gross = None if problem.nonnegative else float(moments.mean[SIZE])
     notices = (unproved,) if unproved else ()
     return Bounds(
-        lower, None if unproved else upper, run.policy, sizes, effort, run.step_error, notices, figures
+        lower, None if unproved else upper, run.policy, sizes, effort, run.step_error, notices, figures, gross
     )
 
 
 def demand(problem: Problem) -> Demand:
     """Tasks and memory if all the effort is spent. Disk and effort as most runs need them."""
-    allowed, rungs = budget(problem), planner.ladder(problem)
-    rungs = rungs[:1] + [rung for rung in rungs[1:] if rung.effort(problem) < allowed / 2]
-    trainings = [rung.training(problem) for rung in rungs]
-    points = max(rungs[-1].points, problem.scenario.one_step.points or 8192)
+    allowed, fits = budget(problem), planner.fit_sizes(problem)
+    fits = fits[:1] + [candidate for candidate in fits[1:] if candidate.effort(problem) < allowed / 2]
+    trainings = [candidate.training(problem) for candidate in fits]
+    points = max(fits[-1].points, problem.scenario.one_step.points or 8192)
     inner = 40 * max(2 * BATCH, GROUP * points * problem.assets)
     memory = trainings[-1].memory(problem) + 24 * trainings[-1].size * problem.assets + inner
 
     rtol = max(tolerance(problem, _TYPICAL_PRICE) / _TYPICAL_PRICE, 1e-12)
-    more_dates = max(1, _AMERICAN_DATES / rtol / problem.dates) if problem.contract.stands_in else 1
-    first = rungs[0].effort(problem) + RunSize(planner.FEWEST_GROUPS, 4 * LANES).effort(
-        problem, rungs[0].units
-    )
+    more_dates = max(1, _AMERICAN_DATES / rtol / problem.dates) if problem.contract.anytime else 1
+    first = fits[0].effort(problem) + RunSize(planner.FEWEST_GROUPS, 4 * LANES).effort(problem, fits[0].units)
     effort = min(allowed, first * more_dates * max(1, (_EASY_RTOL / rtol) ** _EFFORT_ORDER))
     disk = sum(training.disk(problem) for training in trainings[:2]) * min(more_dates, effort / first + 1)
-    return Demand(2 * len(rungs) + min(MOST_BLOCKS, int(allowed / TASK_EFFORT)), memory, disk, effort)
+    return Demand(2 * len(fits) + min(MOST_BLOCKS, int(allowed / TASK_EFFORT)), memory, disk, effort)

@@ -28,7 +28,7 @@ class Hedge:
         self._problem, self._kind = problem, basis
         self.cells, self.drivers = Cells(problem.process, cells), problem.process.hedged
         self.variances = np.concatenate([np.ones(self.drivers), self.cells.rates])
-        self._jumped = problem.process.jumper(self.cells.typical)
+        self._jumped = problem.hedgeable.jumper(self.cells.typical)
         states = 2 * (len(self.cells) + 3) if basis == 4 else 1
         self.cost = states * (problem.european.cost + problem.assets) / 2 + 8 * len(self.variances)
 
@@ -44,7 +44,7 @@ class Hedge:
         out = np.empty((3, len(self.variances), paths), np.float32)
         out[0] = _CONSTANT
         for k, gradient in enumerate(problem.european.gradients(x, horizons), 1):
-            out[k, : self.drivers] = problem.process.exposure(part, x, gradient)
+            out[k, : self.drivers] = problem.hedgeable.exposure(part, x, gradient)
         if len(self.cells):
             moved = self._jumped(t, x).reshape(len(x), -1)
             values = problem.european.values(moved, horizons).reshape(2, -1, paths)

@@ -66,7 +66,7 @@ def _training(problem: Problem) -> Training:
 
 def _blocks(problem: Problem, hedge: Hedge) -> Blocks:
     settings = problem.scenario.true_martingale
-    steps = problem.dates * len(problem.process.substeps(problem.periods[0], settings.substeps))
+    steps = problem.dates * len(problem.hedgeable.substeps(problem.periods[0], settings.substeps))
     effort = settings.paths * steps * (hedge.cost + problem.step_cost) * NANOSECOND
     return Blocks(settings.paths, min(effort, settings.paths / 1000))  # Small blocks are mostly Python.
 
@@ -186,7 +186,7 @@ def martingale(
     problem: Problem, coefficients: np.ndarray, rng: np.random.Generator, paths: int
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Simulate fresh paths in sub-steps, and yield each exercise date with its prices and martingale."""
-    hedge, process = _hedge(problem), problem.process
+    hedge, process = _hedge(problem), problem.hedgeable
     x, value = process.start(paths), np.zeros(paths)
     for date, period in enumerate(problem.periods):
         for part in process.substeps(period, problem.scenario.true_martingale.substeps):

@@ -27,8 +27,8 @@ from jddist.numerics.simd import (
     where_less,
 )
 
-GROWTH, VARIANCE, OWED, THRESHOLDS = range(4)
-"""The planes of a walked tile. All but the variance are as `Moves` has them."""
+GROWTH, VARIANCE = range(2)
+"""The first planes of a walked tile. Its `Layout` has the others."""
 
 COEFFICIENTS = np.dtype(
     [
@@ -36,15 +36,15 @@ COEFFICIENTS = np.dtype(
         for name in (
             *("fade", "inflow", "span", "sigma", "per_sigma", "ends", "middle"),
             *("leverage", "unexplained", "drift", "quanto", "cosine", "sine", "slant"),
-            *("start", "fall", "cash", "level", "watched"),
+            *("start", "fall", "cash", "monitored"),
         )
     ]
 )
-"""What one asset needs on one leg. `Steps` says what each is."""
+"""What one asset needs on one sub-interval. `TimeSteps` says what each is."""
 
 _LN_2 = math.log(2)
 _SWITCH = 1.5  # Andersen's: the variance over the squared mean from which the exponential law is used
-_LOG2_LIMIT, _LARGEST = 115.0, 1e30  # as in `lookouts`
+_LOG2_LIMIT, _LARGEST = 115.0, 1e30  # as for a Lévy model
 # The exponential law is above 0 only for normals from -0.85. Up to 6.5, the polynomial is within 3e-7.
 _LOWEST, _HIGHEST = -0.9, 6.5
 _MIDDLE = (_LOWEST + _HIGHEST) / 2
@@ -63,17 +63,17 @@ class Noise(NamedTuple):
     Attributes
     ----------
     of_steps : ndarray (tiles, steps, rows, LANES)
-        Normals: the prices' rows, unless they are in `of_legs`, and then the variances'.
-    of_legs : ndarray (tiles, legs or 0, assets, LANES)
-        The prices' normals, where one serves a whole leg.
+        Normals: the prices' rows, unless they are in `of_intervals`, and then the variances'.
+    of_intervals : ndarray (tiles, sub-intervals or 0, assets, LANES)
+        The prices' normals, where one serves a whole sub-interval.
     jumps : ndarray (assets, tiles, slots, LANES)
-        What jumps add to the log-prices after each leg, or under continuous watching after each step.
+        What jumps add to the log-prices after each interval, or under continuous monitoring after each step.
     extremes : ndarray (tiles, steps or 0, assets, LANES)
-        Exponential numbers that set each step's extreme, under continuous watching.
+        Exponential numbers that set each step's extreme, under continuous monitoring.
     """
 
     of_steps: np.ndarray
-    of_legs: np.ndarray
+    of_intervals: np.ndarray
     jumps: np.ndarray
     extremes: np.ndarray
 
@@ -140,11 +140,11 @@ def _step(variance: Any, z: Any, c: Any) -> Any:
 
     centre = sqrt(maximum(square - scatter * 0.5, 0.0))
     curve = spread / ((mean + centre) * 2.0 + 1e-30)
-    slope, bend = sqrt(curve * centre) * 2.0, curve * c.sigma
-    surprise = slope * z + bend * (z * z - 1.0)
+    slope, quadratic = sqrt(curve * centre) * 2.0, curve * c.sigma
+    surprise = slope * z + quadratic * (z * z - 1.0)
     following, pull = maximum(mean + surprise * c.sigma, 0.0), slope * c.leverage
-    change, power = bend * (-2 * c.leverage), splat(0.5)
-    move = (surprise + bend) * c.leverage - pull * pull / (2.0 + 2.0 * change)
+    change, power = quadratic * (-2 * c.leverage), splat(0.5)
+    move = (surprise + quadratic) * c.leverage - pull * pull / (2.0 + 2.0 * change)
 
     edge = square * _SWITCH
     if any_less(edge, scatter):
@@ -160,30 +160,43 @@ def _step(variance: Any, z: Any, c: Any) -> Any:
 
 @piece
 def _extreme(start: Any, end: Any, integral: Any, exponential: Any, slant: float, side: float) -> Any:
-    """A Brownian bridge's extreme, times `side`. Its variance is that half way to there."""
+    """A Brownian bridge's extreme. Its variance is that half way to there."""
     square = (end - start) * (end - start)
-    integral = maximum(integral + sqrt(square + integral * exponential * 2.0) * slant, 0.0)
-    return ((start + end) * side + sqrt(square + integral * exponential * 2.0)) * 0.5
+    integral = maximum(integral + sqrt(square + integral * exponential * 2.0) * (slant * side), 0.0)
+    return (start + end + sqrt(square + integral * exponential * 2.0) * side) * 0.5
 
 
 @piece
-def _shrunk(growth: Any) -> Any:
-    return exp2_within(growth * -LOG2_E, _LOG2_LIMIT)
+def _factor(growth: Any) -> Any:
+    return exp2_within(growth * LOG2_E, _LOG2_LIMIT)
+
+
+@piece
+def _keep(layout: Any, first: int, low: Any, high: Any, owed: Any, out: Any, at: int, plane: int) -> None:
+    """Write a piece's extremes, and what is owed by then, to the pieces from `first` on."""
+    _, _, lowest, highest, owed_by, pieces, _ = layout
+    for piece_number in range(first, pieces):
+        if lowest:
+            store(out, at + (lowest + piece_number) * plane, _factor(low))
+        if highest:
+            store(out, at + (highest + piece_number) * plane, _factor(high))
+        if owed_by:
+            store(out, at + (owed_by + piece_number) * plane, owed)
 
 
 @piece
 def _walk_asset(
-    noise: Any, tile: int, i: int, table: np.ndarray, counts: np.ndarray, side: float, out: Any, at: int
+    noise: Any, tile: int, i: int, table: np.ndarray, counts: np.ndarray, layout: Any, out: Any, at: int
 ) -> None:
-    normals, of_legs, jumps, extremes = noise
-    (_, steps, rows, _), (legs, n), slots = normals.shape, table.shape, jumps.shape[2]
-    plane, pooled, continuous, level = n * LANES, of_legs.size > 0, extremes.size > 0, table[0, i].level
+    normals, of_intervals, jumps, extremes = noise
+    (_, steps, rows, _), (intervals, n), slots = normals.shape, table.shape, jumps.shape[2]
+    plane, pooled, continuous = n * LANES, of_intervals.size > 0, extremes.size > 0
     growth, variance, owed = splat(table[0, i].start), load(out, at + VARIANCE * plane), splat(0.0)
-    extreme, easiest, looked = splat(-_LARGEST), splat(np.inf), False
+    low, high, seen, kept = splat(_LARGEST), splat(-_LARGEST), False, 0
     step, jump = tile * steps, (i * jumps.shape[1] + tile) * slots
-    for leg in range(legs):
-        c, unexplained = table[leg, i], splat(0.0)
-        for _ in range(counts[leg]):
+    for interval in range(intervals):
+        c, unexplained = table[interval, i], splat(0.0)
+        for _ in range(counts[interval]):
             z, w = load(normals, ((step + 1) * rows - n + i) * LANES), splat(0.0)
             if not pooled:
                 w = load(normals, (step * rows + i) * LANES)
@@ -199,33 +212,36 @@ def _walk_asset(
                 move = move + (sqrt(own) * w - own * 0.5)
             if continuous:
                 exponential = load(extremes, (step * n + i) * LANES)
-                reached = _extreme(growth, growth + move, integral, exponential, c.slant * side, side)
-                extreme, looked = maximum(reached, extreme), True
+                if layout[2]:
+                    low = minimum(_extreme(growth, growth + move, integral, exponential, c.slant, -1.0), low)
+                if layout[2] and layout[3]:  # The opposite quantile, as for a Lévy model.
+                    exponential = log2(maximum(1.0 - _factor(0.0 - exponential), 1e-9)) * -_LN_2
+                if layout[3]:
+                    high = maximum(_extreme(growth, growth + move, integral, exponential, c.slant, 1.0), high)
                 if slots:
                     move, jump = move + load(jumps, jump * LANES), jump + 1
             growth, variance, step = growth + move, following, step + 1
         if pooled:
-            w = load(of_legs, ((tile * legs + leg) * n + i) * LANES)
+            w = load(of_intervals, ((tile * intervals + interval) * n + i) * LANES)
             growth = growth + (sqrt(unexplained) * w - unexplained * 0.5)
         if slots and not continuous:
             growth, jump = growth + load(jumps, jump * LANES), jump + 1
         if continuous:
-            extreme = maximum(growth * side, extreme)
+            low, high, seen = minimum(growth, low), maximum(growth, high), True
         growth = growth + c.fall
         if c.cash:
-            if looked:
-                easiest = minimum((_shrunk(extreme * side) * level + owed) * side, easiest)
-            owed = owed + minimum(_shrunk(growth) * c.cash, _LARGEST)
-            extreme, looked = splat(-_LARGEST), False
-        if c.watched:
-            extreme, looked = maximum(growth * side, extreme), True
+            if seen:
+                _keep(layout, kept, low, high, owed, out, at, plane)
+                low, high, seen, kept = splat(_LARGEST), splat(-_LARGEST), False, kept + 1
+            owed = owed + minimum(_factor(0.0 - growth) * c.cash, _LARGEST)
+        if c.monitored:
+            low, high, seen = minimum(growth, low), maximum(growth, high), True
     store(out, at + GROWTH * plane, growth)
     store(out, at + VARIANCE * plane, variance)
-    if out.shape[1] > OWED:
-        if looked:
-            easiest = minimum((_shrunk(extreme * side) * level + owed) * side, easiest)
-        store(out, at + OWED * plane, owed)
-        store(out, at + THRESHOLDS * plane, easiest * side)
+    if layout[1]:
+        store(out, at + layout[1] * plane, owed)
+    if seen:
+        _keep(layout, kept, low, high, owed, out, at, plane)
 
 
 @kernel
@@ -235,16 +251,16 @@ def walk(
     periods: np.ndarray,
     tables: np.ndarray,
     counts: np.ndarray,
-    side: float,
+    layout: Any,
     out: np.ndarray,
 ) -> None:
     """Fill `out` (jobs, planes, assets, LANES), whose plane of variances holds the starting ones.
 
-    Each job takes one of the noise's `tiles` through one of the `periods` in `tables` (k, legs, assets).
-    `counts` (legs,) are the steps, and `side` is the barrier's.
+    Each job takes one of the noise's `tiles` through one of the `periods` in `tables` (k, intervals, assets).
+    `counts` (intervals,) are the steps, and `layout` is a `Layout` as a tuple.
     """
     _, planes, n, _ = out.shape
     for job in range(len(out)):
         table = tables[periods[job]]
         for i in range(n):
-            _walk_asset(noise, tiles[job], i, table, counts, side, out, (job * planes * n + i) * LANES)
+            _walk_asset(noise, tiles[job], i, table, counts, layout, out, (job * planes * n + i) * LANES)

@@ -9,24 +9,27 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 import numpy as np
 
 from jddist.errors import InputError
-from jddist.numerics.sampling import stream
+from jddist.numerics.sampling import stream, turned
 from jddist.numerics.simd import LANES, padded
 from jddist.processes.clocks import ShockRule
+from jddist.processes.curves import MarketCurves, after_dividends
 from jddist.processes.heston import kernels
-from jddist.processes.heston.points import Tiles, inner_tiles
-from jddist.processes.heston.steps import Dynamics, Steps
+from jddist.processes.heston.points import inner_tiles
+from jddist.processes.heston.steps import Dynamics, TimeSteps
 from jddist.processes.heston.tails import HestonTails
-from jddist.processes.heston.trials import COARSEST, RATIO, Trial
+from jddist.processes.heston.trials import COARSEST, RATIO, Richardson
+from jddist.processes.intervals import cut
 from jddist.processes.jump_sources import LogJumps, correlation_root, each
-from jddist.processes.legs import cut
-from jddist.processes.market import Market, after_dividends
-from jddist.processes.moves import Moves
+from jddist.processes.moves import Moves, MoveSource, Tiles
+from jddist.processes.outcomes import InnerPoints, Step, Trial
 from jddist.processes.periods import Horizon, Period
-from jddist.processes.process import Ahead, InnerPoints, Jump, Process, Shocks, Spread, Step, Value
+from jddist.processes.process import Process
+from jddist.processes.shocks import CovarianceProxy, Shocks
+from jddist.processes.tails import Numeraire
 from jddist.scenario import Model
 
 # The error falls as the square of the step for a lone smooth price, and as the step itself where prices are
-# correlated, watched continuously or drift with their volatility. Less is assumed of the first.
+# correlated, monitored continuously or drift with their volatility. Less is assumed of the first.
 _SMOOTH_ORDER, _ROUGH_ORDER = 1.5, 1.0
 # With fewer steps than these, a longer step is hardly worse, so comparing the two would show nothing.
 _STEPS_A_REVERSION = 4  # in the time 1 / kappa
@@ -39,10 +42,11 @@ _FARTHEST_TRIAL = 6  # unless those in use are more than this many times as many
 _MOST_STEPS = 200_000  # of all assets, over the horizon
 _FIXED_POINTS = 128  # Each distinct variance walks its own, so they are few.
 # Measured nanoseconds for one asset and step.
-_WALKING, _DRAWING, _WATCHING = 2.8, 3.2, 7.0
+_WALKING, _DRAWING, _MONITORING = 2.8, 3.2, 7.0
+_COORDINATE = 3.0  # nanoseconds for one quasi-random normal
 
 
-class Heston(Process):
+class Heston(Process, MoveSource):
     """Prices whose variances follow square-root processes, in time steps. Each price is a martingale on them.
 
     Attributes
@@ -52,75 +56,69 @@ class Heston(Process):
     """
 
     sources: list[LogJumps]
+    curves: MarketCurves
+    walks = True
 
-    def __init__(self, model: Model, horizon: Horizon) -> None:
+    def __init__(self, model: Model, horizon: Horizon, base: Process | None = None) -> None:
         n, self._horizon = model.assets, horizon
-        self.spot = self.units = each(model.spot, n)
-        self.market = Market(model, horizon.years)
+        self.spot = self.scales = each(model.spot, n)
+        self.curves = MarketCurves(model, horizon.years)
+        self.homogeneous = not self.curves.dividends.cash.any()
         self.sources = [LogJumps(j, n, horizon.longest_period) for j in model.jumps if np.any(j.intensity)]
-        self.factors, kappa, theta, sigma, rho = (
+        self.variances, kappa, theta, sigma, rho = (
             each(getattr(model.heston, key), n) for key in ("v0", "kappa", "theta", "sigma", "rho")
         )
         root = correlation_root(model.correlation, n)
+        self._root: np.ndarray = turned(root, base._root) if isinstance(base, Heston) else root
+        root = self._root
         correlation, rho = root @ root.T, rho * (sigma > 0)  # Without sigma, a step then has no error.
         joined = np.count_nonzero(correlation) > n
         self.dynamics = Dynamics(
-            *(self.spot, self.factors, kappa, theta, sigma, rho),
+            *(self.spot, self.variances, kappa, theta, sigma, rho),
             root if joined else None,
-            self.market.fx_covariance,
+            self.curves.fx_covariance,
             self.sources,
             sum((source.compensator for source in self.sources), np.zeros(n)),
         )
         volatility = np.sqrt(self.dynamics.mean_variance(horizon.years))
-        self.spread = Spread(
-            self.market.mean_carry(self.spot, horizon.years) - self.market.fx_covariance * volatility,
+        self.proxy = CovarianceProxy(
+            self.curves.mean_carry(self.spot, horizon.years) - self.curves.fx_covariance * volatility,
             correlation * np.outer(volatility, volatility),
             sum((source.covariance for source in self.sources), np.zeros((n, n))),
         )
         rest = np.diag(np.sqrt(1 - rho**2))
-        self._prices = np.hstack([root, 0 * rest] if joined else [rest, np.diag(rho)])
-        self._variances = np.hstack([root * rho[:, None], rest] if joined else [0 * rest, np.eye(n)])
-        self.drivers = self.hedged = self._prices.shape[1]
-        self.directions = _directions(self._prices, self._variances, volatility)
-        self.step_order = _ROUGH_ORDER if joined or self.market.fx_covariance.any() else _SMOOTH_ORDER
+        self._of_prices = np.hstack([root, 0 * rest] if joined else [rest, np.diag(rho)])
+        self._of_variances = np.hstack([root * rho[:, None], rest] if joined else [0 * rest, np.eye(n)])
+        self.drivers = self.hedged = self._of_prices.shape[1]
+        ranking = np.diag((base or self).proxy.diffusion)
+        self.directions = _directions(self._of_prices, self._of_variances, ranking)
+        self.step_order = _ROUGH_ORDER if joined or self.curves.fx_covariance.any() else _SMOOTH_ORDER
         fewest = _fewest_steps(self.dynamics, horizon.years)
         self._steps_a_year = max(horizon.steps, fewest)
         self._tried_a_year = max(min(horizon.steps, _USUAL_STEPS), fewest, horizon.steps / _FARTHEST_TRIAL)
-        self._steps: dict[Period, Steps] = {}
-        self._alike: dict[Hashable, Steps] = {}
-        self._trials: dict[Steps, Trial] = {}
+        self._steps: dict[Period, TimeSteps] = {}
+        self._alike: dict[Hashable, TimeSteps] = {}
+        self._trials: dict[TimeSteps, Richardson] = {}
         self._rules: dict[Hashable, ShockRule] = {}
 
-    def discounts(self, times: np.ndarray) -> np.ndarray:
-        return self.market.discounts(times)
-
-    def forward_growth(self, start: float, end: float) -> np.ndarray | None:
-        """A quanto's depends on the volatility to come."""
-        return None if self.market.fx_covariance.any() else self.market.forward_growth(start, end)
-
-    def bends(self) -> np.ndarray:
-        return self.market.bends()
-
-    def dividend_times(self) -> np.ndarray:
-        return self.market.dividends.times
-
     def tails(self) -> HestonTails:
-        return HestonTails(self.market, self.dynamics, self._horizon.years)
+        return HestonTails(self.curves, self.dynamics, self._horizon.years)
 
     def _joinable(self, years: np.ndarray, steps_a_year: float) -> np.ndarray:
-        """Each leg's steps are a multiple of a power of two, so that a `Trial` can join them."""
+        """Each sub-interval's steps are a multiple of a power of two, so that `Richardson` can join them."""
         wanted = np.maximum(years * steps_a_year - 1e-6, 1)
         multiple = min(COARSEST, 2 ** math.ceil(math.log2(wanted.max())))
         return multiple * np.ceil(np.maximum(wanted / multiple, self.dynamics.fewest_steps(years))).astype(
             int
         )
 
-    def steps(self, period: Period) -> Steps:
+    def steps(self, period: Period) -> TimeSteps:
         """Periods that are alike share theirs, as an American option has hundreds."""
         if period not in self._steps:
-            legs, watch = cut(self.market, period, np.zeros(0)), period.watch
-            key = (watch and watch[:2], *(np.asarray(field, np.float32).tobytes() for field in legs))
-            own = Steps(self.dynamics, legs, watch, self._counts(legs.years))
+            intervals = cut(self.curves, period, np.zeros(0))
+            sides = period.monitor.sides if period.monitor else ()
+            key = (sides, *(np.asarray(field, np.float32).tobytes() for field in intervals))
+            own = TimeSteps(self.dynamics, intervals, sides, self._counts(intervals.years))
             self._steps[period] = self._alike.setdefault(key, own)
         return self._steps[period]
 
@@ -131,33 +129,34 @@ class Heston(Process):
     def steps_a_year(self, period: Period) -> float:
         return self.steps(period).total / max(period.years, 1e-300)
 
-    def is_exact(self, period: Period) -> bool:
-        return False
-
-    def step_costs(self, period: Period) -> tuple[float, float]:
+    def _step_costs(self, period: Period) -> tuple[float, float]:
         """Rough nanoseconds for drawing one path's noise, and for walking it."""
         steps, n = self.steps(period), len(self.spot)
         jumps = sum(min(source.intensity.mean() * period.years, 5) for source in self.sources)
-        one_step = _DRAWING * (1 if steps.pooled else 2 + n / 40) + _WATCHING * steps.legs.continuous
+        one_step = _DRAWING * (1 if steps.pooled else 2 + n / 40) + _MONITORING * steps.intervals.continuous
         return n * (steps.total * one_step + 30 * jumps), n * (1 + steps.total * _WALKING)
 
     def cost(self, period: Period) -> float:
-        return sum(self.step_costs(period)) + 25 * len(self.spot)
+        return sum(self._step_costs(period)) + 25 * len(self.spot)
+
+    def moves(
+        self, lead: np.ndarray | None = None, only_lead: bool = False, numeraire: Numeraire | None = None
+    ) -> MoveSource:
+        return self
+
+    def law(self, period: Period) -> Hashable:
+        return self.steps(period).law
+
+    def move_costs(self, period: Period) -> tuple[float, float]:
+        drawing, walking = self._step_costs(period)
+        return drawing + _COORDINATE * self.steps(period).coordinates, walking
 
     def shifted(self, x: np.ndarray, period: Period) -> np.ndarray:
         """The prices, grown as their forwards do over the period. `Moves` start from there."""
         prices = x[: len(self.spot)]
         if period.cum_start:
-            prices = after_dividends(prices, self.market.paid_at_start(period))
-        return prices * np.exp(self.steps(period).legs.shift)[:, None]
-
-    def _ends(
-        self, start: np.ndarray, period: Period, planes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The states, and the touches, that walked planes (planes, assets, ...) make of `shifted` prices."""
-        growth, variances, *more = planes
-        prices, touched = Moves(growth, *more).apply(start, self.spot, period.watch)
-        return np.concatenate([prices, variances]), touched
+            prices = after_dividends(prices, self.curves.paid_at_start(period))
+        return prices * np.exp(self.steps(period).intervals.shift)[:, None]
 
     def advance(self, rng: np.random.Generator, x: np.ndarray, period: Period, shocks: Shocks) -> Step:
         steps, variances = self.steps(period), padded(x[len(self.spot) :])
@@ -166,40 +165,31 @@ class Heston(Process):
             for first, noise in steps.noise(rng, steps.standard(padded(shocks.wiener)), shocks.jumps)
         ]
         planes = np.concatenate(parts, axis=2)[..., : x.shape[1]]
-        ends, touched = self._ends(self.shifted(x, period), period, planes)
-        return Step(ends, shocks.wiener, shocks.jumps, touched, planes[kernels.GROWTH])
+        ends, extremes = Moves.of(planes, steps.layout).apply(self.shifted(x, period), self.spot)
+        return Step(ends, shocks.wiener, shocks.jumps, extremes, planes[kernels.GROWTH])
 
-    def inner_tiles(
+    def _rule(self, steps: TimeSteps, period: Period, points: int) -> ShockRule:
+        return ShockRule(self.sources, self.proxy, steps.coordinates, period.years, points)
+
+    def tiles(
         self,
         rng: np.random.Generator,
         periods: Sequence[Period],
-        variances: np.ndarray,
+        starts: Sequence[np.ndarray],
         wanted: np.ndarray,
         points: int,
-        share: int = 1,
+        share: int,
     ) -> Iterator[Tiles]:
-        """See `jddist.processes.heston.points.inner_tiles`."""
         steps = [self.steps(period) for period in periods]
         if (key := (steps[0].law, points)) not in self._rules:
-            self._rules[key] = ShockRule(self, periods[0].years, points, steps[0].coordinates)
+            self._rules[key] = self._rule(steps[0], periods[0], points)
+        variances = np.array([x[len(self.spot) :].T for x in starts], np.float32)
         return inner_tiles(rng, self._rules[key], points, steps, variances, wanted, share)
 
-    def ahead(self, period: Period, points: int) -> Ahead:
-        def ahead(rng: np.random.Generator, x: np.ndarray) -> InnerPoints:
-            variances, paths = x[len(self.spot) :].T[None], x.shape[1]
-            batches = list(self.inner_tiles(rng, [period], variances, np.ones((1, paths), bool), points))
-            moves = np.concatenate([tiles.moves for tiles in batches]).transpose(1, 2, 0, 3)
-            weights = np.concatenate([tiles.weights[tiles.place] for tiles in batches])
-            planes = moves.reshape(*moves.shape[:2], paths, points)
-            ends, touched = self._ends(self.shifted(x, period)[..., None], period, planes)
-            return InnerPoints(ends, weights.reshape(paths, points), touched)
-
-        return ahead
-
     def forward_points(self, period: Period) -> Callable[[np.ndarray], InnerPoints]:
-        n, rng, legs = len(self.spot), stream(0, "remote"), self.steps(period).legs
-        steps = self.steps(period).recut(self._joinable(legs.years, self._tried_a_year))
-        shocks, weights = ShockRule(self, period.years, _FIXED_POINTS, steps.coordinates).draw(rng, 1)
+        n, rng, intervals = len(self.spot), stream(0, "remote"), self.steps(period).intervals
+        steps = self.steps(period).recut(self._joinable(intervals.years, self._tried_a_year))
+        shocks, weights = self._rule(steps, period, _FIXED_POINTS).draw(rng, 1)
         drawn = steps.noise(rng, steps.standard(shocks.wiener), shocks.jumps)
         noises = [noise for _, noise in itertools.takewhile(lambda b: b[0] * LANES < _FIXED_POINTS, drawn)]
         shares = weights[0] / weights[0].sum(dtype=float)
@@ -207,47 +197,41 @@ class Heston(Process):
         def points(x: np.ndarray) -> InnerPoints:
             variances, places = np.unique(x[n:].astype(np.float32), axis=1, return_inverse=True)
             planes = steps.walked_from_each(noises, variances, _FIXED_POINTS // LANES).astype(float)
-            if not self.market.fx_covariance.any():  # A quanto's forward is not known.
+            if not self.curves.fx_covariance.any():  # A quanto's forward is not known.
                 planes[kernels.GROWTH] -= np.log(np.exp(planes[kernels.GROWTH]) @ shares + 1e-300)[..., None]
-            ends, _ = self._ends(self.shifted(x, period)[..., None], period, planes[:, :, places.ravel()])
+            moves = Moves.of(planes[:, :, places.ravel()], steps.layout)
+            ends, _ = moves.apply(self.shifted(x, period)[..., None], self.spot)
             return InnerPoints(ends, shares)
 
         return points
 
-    def _trial(self, period: Period) -> Trial:
-        """Frequent looks at a barrier leave no steps to join, so a trial then makes only some of them."""
+    def _richardson(self, period: Period) -> Richardson:
+        """Frequent monitoring dates leave no steps to join, so a trial then makes only some of them."""
         if (steps := self.steps(period)) not in self._trials:
-            legs, watch, rate = steps.legs, period.watch, self._tried_a_year
-            if watch and watch.times and len(watch.times) >= max(2 * RATIO, rate * period.years):
-                fewer = watch._replace(times=watch.times[::-RATIO][::-1])
-                legs = cut(self.market, period._replace(watch=fewer), np.zeros(0))
-                rate = RATIO / legs.years.max()
-            tried = Steps(self.dynamics, legs, watch, self._joinable(legs.years, rate))
-            order = _ROUGH_ORDER if legs.continuous else self.step_order
-            self._trials[steps] = Trial(steps, tried, self.dynamics.fewest_steps(legs.years), order)
+            intervals, monitor, rate = steps.intervals, period.monitor, self._tried_a_year
+            if monitor and monitor.times and len(monitor.times) >= max(2 * RATIO, rate * period.years):
+                fewer = monitor._replace(times=monitor.times[::-RATIO][::-1])
+                intervals = cut(self.curves, period._replace(monitor=fewer), np.zeros(0))
+                rate = RATIO / intervals.years.max()
+            sides = monitor.sides if monitor else ()
+            tried = TimeSteps(self.dynamics, intervals, sides, self._joinable(intervals.years, rate))
+            order = _ROUGH_ORDER if intervals.continuous else self.step_order
+            self._trials[steps] = Richardson(steps, tried, self.dynamics.fewest_steps(intervals.years), order)
         return self._trials[steps]
 
-    def step_bias(self, rng: np.random.Generator, x: np.ndarray, period: Period, value: Value) -> np.ndarray:
-        trial, start, paths = self._trial(period), self.shifted(x, period), x.shape[1]
-        shocks = self.shocks(rng, paths, period)
-        walks = trial.walks(rng, padded(x[len(self.spot) :]), padded(shocks.wiener), shocks.jumps)
-        return trial.weights @ np.array([value(*self._ends(start, period, w[..., :paths])) for w in walks])
+    def trial(self, rng: np.random.Generator, x: np.ndarray, period: Period) -> Trial:
+        richardson, start, paths = self._richardson(period), self.shifted(x, period), x.shape[1]
+        shocks, layout = self.shocks(rng, paths, period), self.steps(period).layout
+        walks = richardson.walks(rng, padded(x[len(self.spot) :]), padded(shocks.wiener), shocks.jumps)
+        outcomes = [Moves.of(walk[..., :paths], layout).apply(start, self.spot) for walk in walks]
+        return Trial(outcomes, richardson.weights[..., None])
 
     def motion(self) -> tuple[np.ndarray, np.ndarray]:
-        model, volatility = self.dynamics, np.sqrt(self.factors)
-        growth = self.market.carry.values[0] - model.compensator - model.fx_covariance * volatility
+        model, volatility = self.dynamics, np.sqrt(self.variances)
+        growth = self.curves.carry.values[0] - model.compensator - model.fx_covariance * volatility
         sizes = np.concatenate([self.spot * volatility, model.sigma * volatility])
         drift = np.concatenate([self.spot * growth, model.kappa * (model.theta - model.v0)])
-        return drift, sizes[:, None] * np.vstack([self._prices, self._variances])
-
-    def exposure(self, period: Period, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        prices, variances = np.split(x, 2)
-        return (self._prices.T @ (prices * np.sqrt(variances) * gradient)).astype(np.float32)
-
-    def jumper(self, jumps: Sequence[Jump]) -> Callable[[float, np.ndarray], np.ndarray]:
-        sizes = [self.sources[jump.source].log_size(jump.clock, jump.normals) for jump in jumps]
-        factors = np.exp(np.column_stack([np.zeros(len(self.spot)), *sizes]))
-        return lambda t, x: x[:, None, :] * factors[..., None]
+        return drift, sizes[:, None] * np.vstack([self._of_prices, self._of_variances])
 
 
 def _fewest_steps(model: Dynamics, years: float) -> float:
@@ -263,9 +247,9 @@ def _fewest_steps(model: Dynamics, years: float) -> float:
     return steps
 
 
-def _directions(prices: np.ndarray, variances: np.ndarray, volatility: np.ndarray) -> np.ndarray:
+def _directions(prices: np.ndarray, variances: np.ndarray, ranking: np.ndarray) -> np.ndarray:
     """All the prices' drivers together, then each one's own, the most volatile first; then the variances'."""
-    order, together = np.argsort(-volatility, kind="stable"), prices.sum(0)
+    order, together = np.argsort(-ranking, kind="stable"), prices.sum(0)
     length = np.linalg.norm(together)
     return np.vstack(
         [*([together / length] if len(prices) > 1 and length > 1e-6 else []), prices[order], variances[order]]

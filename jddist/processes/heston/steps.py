@@ -13,13 +13,11 @@ from jddist.numerics.sampling import random_bits
 from jddist.numerics.simd import LANES
 from jddist.processes.heston import kernels
 from jddist.processes.heston.kernels import Noise
+from jddist.processes.intervals import SubIntervals
 from jddist.processes.jump_sources import LogJumps
-from jddist.processes.legs import Legs
-from jddist.processes.periods import Watch
-from jddist.processes.process import Jumps
+from jddist.processes.moves import NUMBERS_AT_A_TIME, Layout
+from jddist.processes.shocks import Jumps
 
-NUMBERS_AT_A_TIME = 2**18
-"""Noise and walked tiles are made in batches of this size, to stay in the cache."""
 _MOST_MODES = 8  # of one driver. The eighth cosine has under 1% of a Brownian path's variance.
 _QUASI_RANDOM = 16  # Further modes are added only up to this many coordinates, past which they gain little.
 _STEPS_A_LEVERAGE = 2  # in the time 1 / (rho sigma); the martingale correction needs at least 5/6
@@ -61,45 +59,45 @@ class Dynamics(NamedTuple):
         return self.theta + (self.v0 - self.theta) * exprel(-self.kappa * years)
 
 
-class _Layout(NamedTuple):
-    """Orthonormal `modes` (k, slots) in time, and the `places` (k, drivers) of their given normals."""
+class _Modes(NamedTuple):
+    """Orthonormal `cosines` (k, slots) in time, and the `places` (k, drivers) of their given normals."""
 
-    modes: np.ndarray
+    cosines: np.ndarray
     places: np.ndarray
 
 
-class Steps:
-    """Each of a period's legs in `counts` (legs,) equal steps."""
+class TimeSteps:
+    """Each of a period's sub-intervals in `counts` (intervals,) equal steps."""
 
-    def __init__(self, dynamics: Dynamics, legs: Legs, watch: Watch | None, counts: np.ndarray) -> None:
-        self._dynamics, self.legs, self._watch, self.counts = dynamics, legs, watch, counts
-        self.total, self.side = int(counts.sum()), float(watch.side if watch else 1)
-        self.planes = 4 if watch or legs.cash.any() else 2
+    def __init__(
+        self, dynamics: Dynamics, intervals: SubIntervals, sides: Sequence[int], counts: np.ndarray
+    ) -> None:
+        self._dynamics, self.intervals, self._sides, self.counts = dynamics, intervals, sides, counts
+        self.total, pieces = int(counts.sum()), 1 + int(np.count_nonzero(intervals.cash, axis=0).max())
+        self.layout = Layout.of(True, bool(intervals.cash.any()), sides, pieces if sides else 1)
         # Given the variance's path, a lone price's own noise adds up to one normal.
-        self.pooled = dynamics.root is None and not legs.continuous
-        self._years = np.repeat(legs.years / counts, counts)
+        self.pooled = dynamics.root is None and not intervals.continuous
+        self._years = np.repeat(intervals.years / counts, counts)
 
-    def recut(self, counts: np.ndarray) -> Steps:
-        return Steps(self._dynamics, self.legs, self._watch, counts)
+    def recut(self, counts: np.ndarray) -> TimeSteps:
+        return TimeSteps(self._dynamics, self.intervals, self._sides, counts)
 
     @functools.cached_property
     def law(self) -> Hashable:
         """Equal for periods that the same noise can drive, and whose walked planes are read alike."""
-        legs, years = self.legs, self.legs.years.astype(np.float32)
+        intervals, years = self.intervals, self.intervals.years.astype(np.float32)
         return (
             years.tobytes(),
             self.counts.tobytes(),
-            legs.continuous,
-            legs.cash.any(),
-            self.planes,
-            self.side,
+            intervals.continuous,
+            self.layout,
         )
 
     @functools.cached_property
     def table(self) -> np.ndarray:
-        """The kernel's coefficients (legs, assets)."""
-        model, legs, h = self._dynamics, self.legs, (self.legs.years / self.counts)[:, None]
-        table = np.zeros(legs.carry.shape, kernels.COEFFICIENTS)
+        """The kernel's coefficients (intervals, assets)."""
+        model, intervals, h = self._dynamics, self.intervals, (self.intervals.years / self.counts)[:, None]
+        table = np.zeros(intervals.carry.shape, kernels.COEFFICIENTS)
         # The next variance has the mean v * decay + inflow.
         decay, share = np.exp(-model.kappa * h), exprel(-model.kappa * h)
         table["fade"], table["span"] = (
@@ -118,18 +116,24 @@ class Steps:
         sine = model.rho * np.sqrt(np.minimum(seen, 1)) * (model.root is not None)
         table["cosine"], table["sine"] = np.sqrt(1 - sine**2), sine
         table["slant"] = model.rho * model.sigma * h / 4
-        table["drift"], table["quanto"] = (legs.carry - model.compensator) * h, model.fx_covariance * h / 2
-        table["start"], table["fall"], table["watched"] = -legs.shift, legs.fall, legs.watched[:, None]
-        for name, prices in (("cash", legs.cash), ("level", self._watch.levels if self._watch else 0)):
-            table[name] = np.minimum(prices / model.spot, _LARGEST_LEVEL)
+        table["drift"], table["quanto"] = (
+            (intervals.carry - model.compensator) * h,
+            model.fx_covariance * h / 2,
+        )
+        table["start"], table["fall"], table["monitored"] = (
+            -intervals.shift,
+            intervals.fall,
+            intervals.monitored[:, None],
+        )
+        table["cash"] = np.minimum(intervals.cash / model.spot, _LARGEST_LEVEL)
         return table
 
     @functools.cached_property
-    def _layouts(self) -> tuple[_Layout, ...]:
-        """For the normals of the steps, and of the legs if they have any. The drivers' totals come first."""
+    def _modes(self) -> tuple[_Modes, ...]:
+        """For the steps' normals, and the sub-intervals' if they have any. The drivers' totals come first."""
         root, n = self._dynamics.root, len(self._dynamics.spot)
         drivers = n + (n if root is None else root.shape[1])
-        parts = [(self._years, n), (self.legs.years, n)] if self.pooled else [(self._years, drivers)]
+        parts = [(self._years, n), (self.intervals.years, n)] if self.pooled else [(self._years, drivers)]
         places, used = [[np.arange(drivers)[-parts[0][1] :]], [np.arange(n)]], drivers
         for mode in range(1, _MOST_MODES):
             for own, (years, width) in zip(places, parts, strict=False):
@@ -137,18 +141,18 @@ class Steps:
                     own.append(used + np.arange(width))
                     used += width
         return tuple(
-            _Layout(_cosines(years, len(own)), np.array(own))
+            _Modes(_cosines(years, len(own)), np.array(own))
             for own, (years, _) in zip(places, parts, strict=False)
         )
 
     @property
     def coordinates(self) -> int:
         """How many normals are worth making quasi-random."""
-        return sum(layout.places.size for layout in self._layouts)
+        return sum(modes.places.size for modes in self._modes)
 
     def standard(self, wiener: np.ndarray) -> np.ndarray:
         """Increments over the period, as standard normals."""
-        return wiener * np.float32(max(self.legs.years.sum(), 1e-30) ** -0.5)
+        return wiener * np.float32(max(self.intervals.years.sum(), 1e-30) ** -0.5)
 
     def noise(
         self, rng: np.random.Generator, main: np.ndarray, jumps: Sequence[Jumps]
@@ -166,19 +170,19 @@ class Steps:
             jumps = [drawn.picked(np.argsort(drawn.path, kind="stable")) for drawn in jumps]
         for first in range(0, tiles, most):
             size = min(most, tiles - first)
-            normals = [_filled(rng, main, first, size, layout, root, rows) for layout in self._layouts]
+            normals = [_filled(rng, main, first, size, modes, root, rows) for modes in self._modes]
             if not self.pooled:
                 normals.append(np.zeros((size, 0, n, LANES), np.float32))
             here = jumps if tiles <= most else [_within(drawn, first, size) for drawn in jumps]
             extremes = rng.standard_exponential(
-                (size, self.total * self.legs.continuous, n, LANES), np.float32
+                (size, self.total * self.intervals.continuous, n, LANES), np.float32
             )
             yield first, Noise(normals[0], normals[1], self._dealt(rng, here, size), extremes)
 
     def _dealt(self, rng: np.random.Generator, jumps: Sequence[Jumps], tiles: int) -> np.ndarray:
         """The jumps in their slots. A sum cannot be dealt out, so a dense source is drawn afresh."""
         sources, n = self._dynamics.sources, len(self._dynamics.spot)
-        years = self._years if self.legs.continuous else self.legs.years
+        years = self._years if self.intervals.continuous else self.intervals.years
         slots, ends = len(years) * bool(sources), np.cumsum(years)
         sizes = np.zeros((n, tiles * slots * LANES), np.float32)
         for source, drawn in zip(sources, jumps, strict=True):
@@ -195,19 +199,22 @@ class Steps:
     def walked(self, noise: Noise, variances: np.ndarray) -> np.ndarray:
         """Walk each of the noise's paths from its own variances (assets, paths): (planes, assets, paths)."""
         n, tiles = len(variances), np.arange(len(noise.of_steps))
-        out = np.empty((len(tiles), self.planes, n, LANES), np.float32)
+        out = np.empty((len(tiles), self.layout.planes, n, LANES), np.float32)
         out[:, kernels.VARIANCE] = variances.reshape(n, -1, LANES).swapaxes(0, 1)
-        kernels.walk(tuple(noise), tiles, 0 * tiles, self.table[None], self.counts, self.side, out)
-        return out.transpose(1, 2, 0, 3).reshape(self.planes, n, -1)
+        kernels.walk(tuple(noise), tiles, 0 * tiles, self.table[None], self.counts, tuple(self.layout), out)
+        return out.transpose(1, 2, 0, 3).reshape(self.layout.planes, n, -1)
 
     def walked_from_each(self, noises: Sequence[Noise], variances: np.ndarray, tiles: int) -> np.ndarray:
         """Walk the first `tiles` from all variances (assets, starts): (planes, assets, starts, paths)."""
         (n, starts), fields = variances.shape, zip(*noises, strict=True)
         noise = tuple(np.concatenate(f, axis) for f, axis in zip(fields, _TILE_AXES, strict=True))
-        out, jobs = np.empty((starts * tiles, self.planes, n, LANES), np.float32), np.arange(starts * tiles)
+        out, jobs = (
+            np.empty((starts * tiles, self.layout.planes, n, LANES), np.float32),
+            np.arange(starts * tiles),
+        )
         out[:, kernels.VARIANCE] = variances.T[jobs // tiles, :, None]
-        kernels.walk(noise, jobs % tiles, 0 * jobs, self.table[None], self.counts, self.side, out)
-        return out.transpose(1, 2, 0, 3).reshape(self.planes, n, starts, -1)
+        kernels.walk(noise, jobs % tiles, 0 * jobs, self.table[None], self.counts, tuple(self.layout), out)
+        return out.transpose(1, 2, 0, 3).reshape(self.layout.planes, n, starts, -1)
 
 
 def _cosines(years: np.ndarray, count: int) -> np.ndarray:
@@ -223,14 +230,14 @@ def _filled(
     main: np.ndarray,
     first: int,
     tiles: int,
-    layout: _Layout,
+    modes: _Modes,
     root: np.ndarray,
     rows: int,
 ) -> np.ndarray:
-    (slots, drivers), given = (layout.modes.shape[1], layout.places.shape[1]), layout.places[:, 0] < len(main)
+    (slots, drivers), given = (modes.cosines.shape[1], modes.places.shape[1]), modes.places[:, 0] < len(main)
     bits = random_bits(rng, tiles * drivers * slots * LANES * int(given.sum() < slots)).view(np.int32)
     out = np.empty((tiles, slots, rows, LANES), np.float32)
-    kernels.fill_in(bits, main, first, layout.places[given], layout.modes[given], root, out)
+    kernels.fill_in(bits, main, first, modes.places[given], modes.cosines[given], root, out)
     return out
 
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from jddist.processes.curves import MarketCurves
 from jddist.processes.heston.steps import Dynamics
-from jddist.processes.market import Market
 from jddist.processes.tails import Tails
 
 _RECTANGLES = 256  # under an increasing function, which overstate its integral by under 1%
@@ -22,8 +22,8 @@ class HestonTails(Tails):
 
     exact = False
 
-    def __init__(self, market: Market, dynamics: Dynamics, years: float) -> None:
-        super().__init__(market)
+    def __init__(self, curves: MarketCurves, dynamics: Dynamics, years: float) -> None:
+        super().__init__(curves)
         self._dynamics, self._years = dynamics, years
 
     def excess(self, powers: np.ndarray, start: float, end: float) -> np.ndarray:

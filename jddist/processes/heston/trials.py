@@ -13,8 +13,8 @@ import numpy as np
 
 from jddist.numerics.simd import LANES
 from jddist.processes.heston.kernels import Noise
-from jddist.processes.heston.steps import Steps
-from jddist.processes.process import Jumps
+from jddist.processes.heston.steps import TimeSteps
+from jddist.processes.shocks import Jumps
 
 COARSEST = 8
 """The longest step that is tried, over the shortest."""
@@ -23,17 +23,17 @@ RATIO = 4
 _MARGIN = 1.25  # Roache's (1998) factor of safety, since the order holds only roughly
 
 
-class Trial:
+class Richardson:
     """Walks a period with short steps, with those in reverse order, and with each length of long steps.
 
     Reversing the short steps within each long one cancels most of the noise (Giles and Szpruch, 2014).
 
     Parameters
     ----------
-    steps, tried : Steps
+    steps, tried : TimeSteps
         Those in use, and those to compare with longer ones.
-    least : ndarray (legs,)
-        The fewest that the scheme can take on the legs of `tried`.
+    least : ndarray (intervals,)
+        The fewest that the scheme can take on the sub-intervals of `tried`.
 
     Attributes
     ----------
@@ -41,14 +41,15 @@ class Trial:
         Turn the walks' values into two estimates of the error of `steps`.
     """
 
-    def __init__(self, steps: Steps, tried: Steps, least: np.ndarray, order: float) -> None:
+    def __init__(self, steps: TimeSteps, tried: TimeSteps, least: np.ndarray, order: float) -> None:
         joins = (k for k in (COARSEST, RATIO, 2, 1) if not (tried.counts % k).any())
         joined = next(k for k in joins if k == 1 or (tried.counts // k >= least).all())
         finer = max(1, RATIO // joined)
         self._short, self._ratios = tried.recut(tried.counts * finer), sorted({RATIO, joined * finer})
         self._long = [tried.recut(self._short.counts // ratio) for ratio in self._ratios]
         in_use, short = (
-            cut.legs.years @ (cut.legs.years / cut.counts) ** order + 1e-300 for cut in (steps, self._short)
+            cut.intervals.years @ (cut.intervals.years / cut.counts) ** order + 1e-300
+            for cut in (steps, self._short)
         )
         factors = _MARGIN * in_use / short / (np.array(self._ratios) ** order - 1)
         self.weights = np.column_stack([-factors / 2, -factors / 2, np.diag(factors)])[[0, -1]]
@@ -76,10 +77,10 @@ def _reversed(noise: Noise) -> Noise:
         return np.ascontiguousarray(np.flip(_blocks(array, axis, RATIO), axis + 1)).reshape(array.shape)
 
     jumps = backwards(noise.jumps, 2) if noise.extremes.size else noise.jumps
-    return Noise(backwards(noise.of_steps, 1), noise.of_legs, jumps, backwards(noise.extremes, 1))
+    return Noise(backwards(noise.of_steps, 1), noise.of_intervals, jumps, backwards(noise.extremes, 1))
 
 
 def _joined(noise: Noise, ratio: int) -> Noise:
     normals = _blocks(noise.of_steps, 1, ratio).sum(2) * np.float32(ratio**-0.5)
     jumps = _blocks(noise.jumps, 2, ratio).sum(3) if noise.extremes.size else noise.jumps
-    return Noise(normals, noise.of_legs, jumps, np.ascontiguousarray(noise.extremes[:, ::ratio]))
+    return Noise(normals, noise.of_intervals, jumps, np.ascontiguousarray(noise.extremes[:, ::ratio]))

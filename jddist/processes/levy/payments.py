@@ -13,10 +13,10 @@ import numpy as np
 
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import normals
+from jddist.processes.intervals import SubIntervals
 from jddist.processes.jump_sources import LogJumps
-from jddist.processes.legs import Legs
-from jddist.processes.lookouts import relative, shrunk
-from jddist.processes.process import Jumps
+from jddist.processes.levy.records import relative, shrunk
+from jddist.processes.shocks import Jumps
 
 
 class Payments:
@@ -24,19 +24,23 @@ class Payments:
 
     Parameters
     ----------
-    drift : ndarray (legs, assets)
+    drift : ndarray (intervals, assets)
         Of the log-prices, a year.
     root : ndarray (assets, drivers)
         Of the correlation.
     """
 
-    def __init__(self, legs: Legs, drift: np.ndarray, root: np.ndarray, spot: np.ndarray) -> None:
-        self._asset, self._leg = asset, leg = np.nonzero(legs.cash.T)
-        self._cash = relative(legs.cash[leg, asset], spot[asset])
-        self._root, self._stdev = root, np.sqrt(legs.variance * legs.years[:, None])
-        self._elapsed = (np.cumsum(legs.years) / legs.years.sum())[leg]
-        self._trend = (np.cumsum(drift * legs.years[:, None] + legs.fall, 0) - legs.shift)[leg, asset, None]
-        so_far = self._stdev[:, asset] * (np.arange(len(legs.years))[:, None] <= leg)
+    def __init__(
+        self, intervals: SubIntervals, drift: np.ndarray, root: np.ndarray, spot: np.ndarray
+    ) -> None:
+        self._asset, self._interval = asset, interval = np.nonzero(intervals.cash.T)
+        self._cash = relative(intervals.cash[interval, asset], spot[asset])
+        self._root, self._stdev = root, np.sqrt(intervals.variance * intervals.years[:, None])
+        self._elapsed = (np.cumsum(intervals.years) / intervals.years.sum())[interval]
+        self._trend = (np.cumsum(drift * intervals.years[:, None] + intervals.fall, 0) - intervals.shift)[
+            interval, asset, None
+        ]
+        so_far = self._stdev[:, asset] * (np.arange(len(intervals.years))[:, None] <= interval)
         self._covariance = (so_far.T @ self._stdev) * (root[asset] @ root.T)
 
     def given(self, root: np.ndarray, merged: LogJumps | None, jumps: int) -> Given:
@@ -64,7 +68,7 @@ class Given:
         """From paths drawn freely: what the coordinates leave (payments, count), and the jumps before."""
         p = self._payments
         steps = p._stdev[..., None] * (p._root @ normals(rng, len(p._stdev), p._root.shape[1], count))
-        path, total, before = np.cumsum(steps, 0)[p._leg, p._asset], steps.sum(0), np.zeros((1, count))
+        path, total, before = np.cumsum(steps, 0)[p._interval, p._asset], steps.sum(0), np.zeros((1, count))
         for _ in range(self._jumps):
             assert self._merged
             z = normals(rng, len(self._merged.spreads), count)

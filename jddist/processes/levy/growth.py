@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from jddist.numerics.quadrature import GROUP, Stratum, nodes, strata
-from jddist.numerics.sampling import Mixer, principal_root
+from jddist.numerics.sampling import Mixer, principal_root, turned
 from jddist.processes.clocks import FEW_JUMPS, Clocks
 from jddist.processes.jump_sources import LogJumps
-from jddist.processes.jump_sums import JumpSums
-from jddist.processes.payments import Payments
-from jddist.processes.process import Jumps
+from jddist.processes.levy.jump_sums import JumpSums
+from jddist.processes.levy.payments import Payments
+from jddist.processes.shocks import Jumps
 
 # The sums of a source without kinds cannot be quasi-random, so it is stratified up to this many jumps.
 _SOME_JUMPS = 5.0
@@ -71,7 +71,7 @@ class GrowthRule:
             k: _root(diffusion + k * extra, lead, only_lead) for k in {self._merges(s) for s in self._strata}
         }
         if like is not None:
-            roots = {k: _turned(root, _root(like + k * extra, lead, only_lead)) for k, root in roots.items()}
+            roots = {k: turned(root, _root(like + k * extra, lead, only_lead)) for k, root in roots.items()}
         self._mixers = [Mixer(roots[self._merges(stratum)]) for stratum in self._strata]
         self._paid = [
             payments.given(roots[jumps], self._merged, jumps) if payments else None
@@ -119,14 +119,6 @@ class GrowthRule:
         for sums, *coordinates in zip(self._frequent, zs, us, strict=True):
             sums.add(rng, rest, *coordinates)
         return gaussian, rest, weight, dealt
-
-
-def _turned(root: np.ndarray, towards: np.ndarray) -> np.ndarray:
-    """The root of the same covariance that is nearest to another (Procrustes)."""
-    if root.shape != towards.shape:
-        return root
-    left, _, right = np.linalg.svd(root.T @ towards)
-    return root @ left @ right
 
 
 def _root(covariance: np.ndarray, lead: np.ndarray | None, only_lead: bool) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The path of a Lévy model through a period's legs, filled in from the period's shocks."""
+"""The path of a Lévy model through a period's intervals, filled in from the period's shocks."""
 
 from __future__ import annotations
 
@@ -7,42 +7,44 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jddist.numerics.sampling import Mixer, bridge, normals
+from jddist.processes.intervals import SubIntervals
 from jddist.processes.jump_sources import LogJumps
-from jddist.processes.legs import Legs
-from jddist.processes.lookouts import Lookout
-from jddist.processes.process import Jumps, Shocks
+from jddist.processes.levy.records import PathRecord
+from jddist.processes.shocks import Jumps, Shocks
 
 
 class Walk:
-    """Simulates the log-growth beyond the forwards', exactly at each leg's end.
+    """Simulates the log-growth beyond the forwards', exactly at each sub-interval's end.
 
-    The shocks' Wiener part is the sum of the legs' increments, each weighted by its volatility, so that
-    it explains as much as it can. That is what lets quasi-random shocks pay.
+    The shocks' Wiener part is the sum of the sub-intervals' increments, each weighted by its volatility, so
+    that it explains as much as it can. That is what lets quasi-random shocks pay.
 
     Parameters
     ----------
     correlate : Mixer
         Turns the drivers into the assets' own, each of variance 1.
-    drift : ndarray (legs, assets)
+    drift : ndarray (intervals, assets)
         Of the log-prices, a year.
     """
 
-    def __init__(self, legs: Legs, drift: np.ndarray, correlate: Mixer, sources: Sequence[LogJumps]) -> None:
-        self._legs, self._correlate, self._sources = legs, correlate, sources
-        variance = legs.variance * legs.years[:, None]
+    def __init__(
+        self, intervals: SubIntervals, drift: np.ndarray, correlate: Mixer, sources: Sequence[LogJumps]
+    ) -> None:
+        self._intervals, self._correlate, self._sources = intervals, correlate, sources
+        variance = intervals.variance * intervals.years[:, None]
         self._drift, self._stdev, self._fall = (
             part[..., None].astype(np.float32)
-            for part in (drift * legs.years[:, None], variance**0.5, legs.fall)
+            for part in (drift * intervals.years[:, None], variance**0.5, intervals.fall)
         )
         shares = variance.sum(1) + 1e-30
         self._loadings = np.sqrt(shares / shares.sum())
-        self._ends = np.cumsum(legs.years)[:-1]
+        self._ends = np.cumsum(intervals.years)[:-1]
 
     def __call__(
         self,
         rng: np.random.Generator,
         shocks: Shocks,
-        lookout: Lookout,
+        record: PathRecord,
         uncounted: np.ndarray | None = None,
         mirror: int = 0,
     ) -> np.ndarray:
@@ -51,16 +53,16 @@ class Walk:
         With `mirror`, each run of that many paths is filled in with the opposite noise of the run before.
         That halves the drawing, and serves where the two runs need not be independent.
         """
-        legs, paths = self._legs, shocks.wiener.shape[1]
-        growth = np.repeat(-legs.shift[:, None].astype(np.float32), paths, axis=1)
-        given = shocks.wiener * np.float32(max(legs.years.sum(), 1e-30) ** -0.5)
+        intervals, paths = self._intervals, shocks.wiener.shape[1]
+        growth = np.repeat(-intervals.shift[:, None].astype(np.float32), paths, axis=1)
+        given = shocks.wiener * np.float32(max(intervals.years.sum(), 1e-30) ** -0.5)
         parts = zip(self._increments(rng, given, mirror), self._jumps(rng, shocks), strict=True)
-        for leg, (change, jumps) in enumerate(parts):
-            change *= self._stdev[leg]
-            change += self._drift[leg]
-            if legs.continuous:
-                lookout.look(growth)
-                self._watch(rng, growth, change, jumps, self._stdev[leg], lookout)
+        for interval, (change, jumps) in enumerate(parts):
+            change *= self._stdev[interval]
+            change += self._drift[interval]
+            if intervals.continuous:
+                record.observe(growth)
+                self._monitor(rng, growth, change, jumps, self._stdev[interval], record)
             else:
                 growth += change
                 for source, drawn in jumps:
@@ -70,19 +72,19 @@ class Walk:
                         source.add(rng, sizes := np.zeros_like(growth), drawn)
                         growth += sizes
                         uncounted += sizes
-            if legs.fall[leg].any():
-                growth += self._fall[leg]
-            if legs.cash[leg].any():
-                lookout.pay(growth, legs.cash[leg])
-            if legs.watched[leg]:
-                lookout.look(growth)
+            if intervals.fall[interval].any():
+                growth += self._fall[interval]
+            if intervals.cash[interval].any():
+                record.pay(growth, intervals.cash[interval])
+            if intervals.monitored[interval]:
+                record.observe(growth)
         return growth
 
     def _increments(self, rng: np.random.Generator, given: np.ndarray, mirror: int) -> Iterator[np.ndarray]:
-        """Each leg's correlated standard normals (assets, paths).
+        """Each sub-interval's correlated standard normals (assets, paths).
 
-        `given` is (waves * drivers, paths). With several waves, the legs are cut into as many stretches, and
-        an orthogonal matrix of cosines over time turns the waves into the stretches' sums.
+        `given` is (waves * drivers, paths). With several waves, the sub-intervals are cut into as many
+        stretches, and an orthogonal matrix of cosines over time turns the waves into the stretches' sums.
         """
         drivers, paths = self._correlate.root.shape[1], given.shape[1]
 
@@ -108,45 +110,47 @@ class Walk:
             yield from bridge(draw, self._correlate(total), stretch / size)
 
     def _jumps(self, rng: np.random.Generator, shocks: Shocks) -> Iterator[list[tuple[LogJumps, Jumps]]]:
-        """Each leg's jumps. A sum cannot be dealt out among legs, so a dense source is drawn afresh."""
-        legs, dealt = self._legs, []
+        """Each sub-interval's jumps. A sum cannot be dealt out, so a dense source is drawn afresh."""
+        intervals, dealt = self._intervals, []
         for jumps in shocks.jumps:
-            times = rng.random(len(jumps.path) * (jumps.summed is None)) * legs.years.sum()
-            leg = np.searchsorted(self._ends, times)
-            order = np.argsort(leg, kind="stable")
-            dealt.append(np.split(order, np.searchsorted(leg[order], np.arange(1, len(legs.years)))))
-        for k, years in enumerate(legs.years):
+            times = rng.random(len(jumps.path) * (jumps.summed is None)) * intervals.years.sum()
+            interval = np.searchsorted(self._ends, times)
+            order = np.argsort(interval, kind="stable")
+            dealt.append(
+                np.split(order, np.searchsorted(interval[order], np.arange(1, len(intervals.years))))
+            )
+        for k, years in enumerate(intervals.years):
             mine = []
             for source, jumps, which in zip(self._sources, shocks.jumps, dealt, strict=True):
                 if source.dense:
-                    draw = source.draw_each if legs.continuous else source.draw
+                    draw = source.draw_each if intervals.continuous else source.draw
                     mine.append((source, draw(rng, shocks.wiener.shape[1], years)))
                 elif len(which[k]):
                     mine.append((source, jumps.picked(which[k])))
             yield mine
 
-    def _watch(
+    def _monitor(
         self,
         rng: np.random.Generator,
         growth: np.ndarray,
         left: np.ndarray,
         jumps: list[tuple[LogJumps, Jumps]],
         stdev: np.ndarray,
-        lookout: Lookout,
+        record: PathRecord,
     ) -> None:
-        """Add a leg's diffusion, `left`, and its jumps at their own moments, watching each piece between."""
-        to_go = np.ones(growth.shape[1], np.float32)  # of the leg
+        """Add a sub-interval's diffusion, `left`, and its jumps at their moments, monitoring in between."""
+        to_go = np.ones(growth.shape[1], np.float32)  # of the sub-interval
         for paths, moment, sizes in _in_turn(rng, jumps, len(growth)):
             piece = np.maximum(to_go[paths] - (1 - moment), 0)
             share = piece / np.maximum(to_go[paths], 1e-30)
             noise = self._correlate(normals(rng, self._correlate.root.shape[1], len(paths))) * stdev
             change = left[:, paths] * share + noise * np.sqrt(piece * (1 - share))
             start = growth[:, paths]
-            lookout.bridge(rng, paths, start, start + change, stdev**2 * piece)
+            record.bridge(rng, paths, start, start + change, stdev**2 * piece)
             growth[:, paths] = start + change + sizes
             left[:, paths] -= change
             to_go[paths] -= piece
-        lookout.bridge(rng, slice(None), growth, growth + left, stdev**2 * to_go)
+        record.bridge(rng, slice(None), growth, growth + left, stdev**2 * to_go)
         growth += left
 
 

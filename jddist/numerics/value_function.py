@@ -51,7 +51,7 @@ class Kink(NamedTuple):
     growth: float = 1.0
 
 
-class Surface(NamedTuple):
+class ValueFunction(NamedTuple):
     """Several functions, the *outputs*, that share their units. The parameters are float64.
 
     Attributes
@@ -80,14 +80,23 @@ class Surface(NamedTuple):
         outer[:, :units], outer[:, -width:] = self.outer[:, :units], self.outer[:, units:]
         return inner, outer
 
-    def recentred(self, centre: np.ndarray) -> Surface:
+    def recentred(self, centre: np.ndarray) -> ValueFunction:
         """The same functions, written around another centre."""
         inner, outer, shift = self.inner.copy(), self.outer.copy(), centre - self.centre
         inner[:, -1] += inner[:, :-1] @ shift
         outer[:, -1] += outer[:, len(inner) : -1] @ shift
-        return Surface(centre, inner, outer, self.pooling)
+        return ValueFunction(centre, inner, outer, self.pooling)
 
-    def widened(self, kink: Kink) -> Surface:
+    def composed(self, centre: np.ndarray, last: np.ndarray) -> ValueFunction:
+        """Around another centre, with its last features a linear map (k, features + 1) of all and of 1."""
+        to_own = np.eye(len(centre) + 1)
+        to_own[:-1, -1] = centre
+        to_own[-1 - len(last) : -1] = last
+        to_own[:-1, -1] -= self.centre
+        outer = np.hstack([self.outer[:, : len(self.inner)], self.outer[:, len(self.inner) :] @ to_own])
+        return ValueFunction(centre, self.inner @ to_own, outer, self.pooling)
+
+    def widened(self, kink: Kink) -> ValueFunction:
         """Stretched around its one kink, as an option's value is by a longer life."""
         if not kink.features or len(kink.places) > 1:
             return self
@@ -96,4 +105,4 @@ class Surface(NamedTuple):
         inner[:, : kink.features] /= kink.growth
         outer *= kink.growth
         outer[:, len(inner) : len(inner) + kink.features] /= kink.growth
-        return Surface(centre, inner, outer, pooling)
+        return ValueFunction(centre, inner, outer, pooling)

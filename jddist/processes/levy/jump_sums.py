@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from jddist.numerics.quadrature import poisson_quantile
 from jddist.processes.jump_sources import LogJumps
-from jddist.processes.process import Jumps
+from jddist.processes.shocks import Jumps
 
 _SPARSE = 0.7  # Up to this mean, at least half of the counts are 0.
 

@@ -9,18 +9,18 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jddist.numerics.simd import LANES
-from jddist.processes.moves import MoveRule, Moves
+from jddist.processes.levy.dynamics import Dynamics
+from jddist.processes.moves import Moves
+from jddist.processes.outcomes import Step
 from jddist.processes.periods import Period
-from jddist.processes.process import Step
 from jddist.processes.tails import LIGHT, Tails
 
-if TYPE_CHECKING:
-    from jddist.processes.levy import Levy
+MoveRule = Callable[[np.random.Generator, int], tuple[Moves, np.ndarray]]
+"""Draws a number of groups: moves (assets, sets, points) and weights (sets, points), `GROUP` sets a group."""
 
 
 class LevyTails(Tails):
@@ -28,8 +28,8 @@ class LevyTails(Tails):
 
     exact = True
 
-    def __init__(self, process: Levy) -> None:
-        super().__init__(process.market)
+    def __init__(self, process: Dynamics) -> None:
+        super().__init__(process.curves)
         self.process = process
 
     def excess(self, powers: np.ndarray, start: float, end: float) -> np.ndarray:
@@ -38,16 +38,19 @@ class LevyTails(Tails):
         rate = gaussian + sum(source.cumulant(powers) for source in process.sources)
         return rate * (end - start) if end > start else 0 * gaussian
 
-    def numeraire(self, powers: np.ndarray) -> Numeraire:
-        return Numeraire(self, powers)
+    def numeraire(self, powers: np.ndarray) -> EsscherMixture:
+        return EsscherMixture(self, powers)
 
 
-class Numeraire:
+class EsscherMixture:
     """An even mixture of the model with its tilts by terms (k, assets), whose means must be finite."""
 
     def __init__(self, tails: LevyTails, powers: np.ndarray) -> None:
         self._tails, self._powers, self.count = tails, powers, len(powers)
         self.tilted = functools.cache(lambda term: tails.process.tilted(powers[term]))
+
+    def step(self, term: int, rng: np.random.Generator, x: np.ndarray, period: Period) -> Step:
+        return self.tilted(term).step(rng, x, period)
 
     def terms(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.integers(0, len(self._powers), count)
@@ -63,7 +66,9 @@ class Numeraire:
     def sampler(self, rng: np.random.Generator, paths: int) -> TiltedPaths:
         return TiltedPaths(self._tails.process, self, rng, paths)
 
-    def mixed_rule(self, period: Period, points: int, rule_of: Callable[[Levy, int], MoveRule]) -> MoveRule:
+    def mixed_rule(
+        self, period: Period, points: int, rule_of: Callable[[Dynamics, int], MoveRule]
+    ) -> MoveRule:
         """Sets of which half is tilted, in equal parts by every term. A short period needs no tilt.
 
         A set that lacked a term would have weights whose sum stays noisy however many its points.
@@ -79,13 +84,13 @@ class Numeraire:
         def draw(rng: np.random.Generator, groups: int) -> tuple[Moves, np.ndarray]:
             moves, weights = zip(*(rule(rng, groups) for rule in rules), strict=True)
             fields = (None if f[0] is None else np.concatenate(f, -1) for f in zip(*moves, strict=True))
-            growth, owed, thresholds = fields
+            growth, *rest = fields
             assert growth is not None
             mixed = np.concatenate([share * own for share, own in zip(shares, weights, strict=True)], -1)
             mixed *= self.weights(self.log_ratios(growth.reshape(len(growth), -1), period)).reshape(
                 mixed.shape
             )
-            return Moves(growth, owed, thresholds), mixed
+            return Moves(growth, *rest), mixed
 
         return draw
 
@@ -99,7 +104,9 @@ class TiltedPaths:
         Up to the latest step.
     """
 
-    def __init__(self, process: Levy, numeraire: Numeraire, rng: np.random.Generator, paths: int) -> None:
+    def __init__(
+        self, process: Dynamics, numeraire: EsscherMixture, rng: np.random.Generator, paths: int
+    ) -> None:
         self._numeraire, self._rng, self.weights = numeraire, rng, np.ones(paths)
         odd = np.arange(1, paths, 2)
         picked = numeraire.terms(rng, len(odd))
@@ -109,12 +116,13 @@ class TiltedPaths:
 
     def step(self, x: np.ndarray, period: Period) -> Step:
         """The step has no increments, since they are not the model's."""
-        ends, growth, touched = np.empty_like(x), np.empty_like(x), np.zeros(x.shape[1], bool)
+        ends, growth, extremes = np.empty_like(x), np.empty_like(x), None
         for process, paths in self._parts:
             step = process.step(self._rng, x[:, paths], period)
             ends[:, paths], growth[:, paths] = step.x, step.growth
-            if step.touched is not None:
-                touched[paths] = step.touched
+            extremes = extremes or step.extremes.each(lambda _: np.empty_like(x))
+            extremes.put(paths, step.extremes)
         self._log_ratios = ratios = self._log_ratios + self._numeraire.log_ratios(growth, period)
         self.weights = self._numeraire.weights(ratios)
-        return Step(ends, np.zeros((0, len(touched))), [], touched if period.watch else None, growth)
+        assert extremes
+        return Step(ends, np.zeros((0, x.shape[1])), [], extremes, growth)

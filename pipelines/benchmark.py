@@ -2,7 +2,7 @@
 
 python -m pipelines.benchmark [STUDY]... [PLOT.png]
 
-The studies are plain, tight, markets, notes, americans, smiles, greeks, fits, methods and prompt.
+The studies are plain, tight, markets, notes, americans, smiles, greeks, fits, live, methods and prompt.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from distributed import Client
 from matplotlib.figure import Figure
 
 import jddist
-from pipelines import calibration, greeks
+from pipelines import calibration, greeks, live
 from pipelines.measuring import one_core, table, timed
 from pipelines.references import Case, case, cases
 
@@ -229,6 +229,7 @@ def main(*arguments: str) -> None:
         rows.__name__: partial(targets, rows) for rows in (plain, tight, notes, americans, smiles)
     }
     studies |= {"markets": markets, "greeks": greeks.cost, "fits": lambda _: calibration.fits()}
+    studies |= {"live": lambda _: live.reading(peer_run)}
     studies |= {"methods": partial(methods, Path(picture)), "prompt": lambda _: prompt()}
     names = [word for word in arguments if word != picture]
     if unknown := set(names) - set(studies):

@@ -64,7 +64,8 @@ def _nothing_left(book: Sequence[Scenario]) -> str:
     terms = book[0]._terms
     key, last = terms._last_date() or ("", f"{terms._last_time():g}")
     today = f"the valuation date {terms.valuation_date}" if terms.valuation_date else "today"
-    cause = f"{book[0].name}: {key}{': ' * bool(key)}no date is left: the last, {last}, is not after {today}"
+    place = f"{book[0].name}: {terms._key}{'.' * bool(key)}{key}"
+    cause = f"{place}: no {terms._date_noun} is left: the last, {last}, is not after {today}"
     others = f". So it is with all {len(book):,} trades" * (len(book) > 1)
     return f"{cause}{others}; correct the dates, or remove what has expired or matured"
 

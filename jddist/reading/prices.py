@@ -47,8 +47,9 @@ class Cells:
     def read_dates(self, column: int) -> None:
         """Read each row's day. A row that holds no number, such as a remark at the foot, has none."""
         self.date_column = column
-        texts = [_TIME_OF_DAY.sub("", str(getattr(cell, "value", cell))) for cell in self._cells(column)]
-        first = day_first(set(texts))
+        distinct = set(self._cells(column))
+        plain = {cell: _TIME_OF_DAY.sub("", str(getattr(cell, "value", cell))) for cell in distinct}
+        texts, first = map(plain.__getitem__, self._cells(column)), day_first(plain.values())
         days: dict[str, int] = {}
         for row, text in enumerate(texts):
             try:

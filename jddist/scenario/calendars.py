@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime as dt
 import re
 import warnings
-from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -118,19 +117,14 @@ class BusinessCalendar:
 
     def is_open(self, date: dt.date) -> bool:
         """Tell whether a date is a business day."""
-        return (
-            date.weekday() not in self.weekend
-            and date not in self.closed
-            and not any(date in _exchange_holidays(name, date.year) for name in self.exchanges)
-        )
+        return date.weekday() not in self.weekend and date not in _holidays(self, date.year)
 
     def between(self, after: dt.date, until: dt.date) -> list[dt.date]:
         """Return the business days after one date, up to and including another."""
-        days = [day for year in range(after.year, until.year + 1) for day in _year(self, year)[0]]
-        return days[bisect_right(days, after) : bisect_right(days, until)]
+        return list(map(dt.date.fromordinal, self.ordinals(after.toordinal(), until.toordinal())))
 
     def ordinals(self, after: int, until: int) -> list[int]:
-        """Do as `between` does, faster, with days as `datetime.date.toordinal` counts them."""
+        """Do as `between` does, with days as `datetime.date.toordinal` counts them."""
         if until <= after:
             return []
         closed = set(map(dt.date.toordinal, self.closed))
@@ -141,7 +135,7 @@ class BusinessCalendar:
 
     def holidays(self, first: dt.date, last: dt.date) -> tuple[dt.date, ...]:
         """Return the closed days from one date to another, other than weekends."""
-        days = (day for year in range(first.year, last.year + 1) for day in _year(self, year)[1])
+        days = (day for year in range(first.year, last.year + 1) for day in _holidays(self, year))
         return tuple(sorted(day for day in days if first <= day <= last))
 
     def rolled(self, date: dt.date, roll: str = "following") -> dt.date:
@@ -169,19 +163,18 @@ class BusinessCalendar:
                 )
 
     def _next(self, date: dt.date, step: dt.timedelta) -> dt.date:
-        for count in range(1, _LONGEST_CLOSURE + 1):
-            if self.is_open(day := date + count * step):
+        day = date
+        for _ in range(_LONGEST_CLOSURE):
+            if self.is_open(day := day + step):
                 return day
         raise ValueError(f"the calendar has no business day within a year of {date}; check its holidays")
 
 
 @lru_cache(maxsize=4096)
-def _year(calendar: BusinessCalendar, year: int) -> tuple[list[dt.date], frozenset[dt.date]]:
-    """Return a year's business days, and its holidays outside weekends."""
+def _holidays(calendar: BusinessCalendar, year: int) -> frozenset[dt.date]:
+    """Return a year's holidays outside weekends."""
     closed = calendar.closed.union(*(_exchange_holidays(name, year) for name in calendar.exchanges))
-    ends = dt.date(year, 1, 1).toordinal(), dt.date(year, 12, 31).toordinal() + 1
-    days = [day for day in map(dt.date.fromordinal, range(*ends)) if day.weekday() not in calendar.weekend]
-    return [day for day in days if day not in closed], closed.intersection(days)
+    return frozenset(day for day in closed if day.year == year and day.weekday() not in calendar.weekend)
 
 
 @lru_cache(maxsize=256)

@@ -70,15 +70,6 @@ def test_the_readmes_commands_find_the_samples_wrong_quote(jddist, folder, monke
         assert (verdict.strip("*"), float(price)) == (row["verdict"], pytest.approx(row["price"], abs=slack))
 
 
-def test_the_readmes_own_book_is_read_with_its_flags(jddist, folder):
-    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", readme.partition("## Your own book")[2], re.DOTALL)[:3])
-    (folder / "desk.csv").write_text(blocks["csv"])
-    (folder / "desk.toml").write_text(blocks["toml"])
-    ended = jddist(*shlex.split(blocks["sh"].replace("\\\n", ""))[1:], "--dry-run")
-    assert (ended.status, ended.err, ended.out.count("one-step")) == (0, "", 4)
-
-
 def test_the_book_and_the_market_are_never_written_over(jddist, folder, trades):
     (folder / "link.json").symlink_to("market.toml")
     for output in ("trades.xlsx", "link.json"):

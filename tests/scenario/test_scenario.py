@@ -41,7 +41,6 @@ KOU = {"law": "kou", "intensity": 1, "p_up": 0.3, "eta_up": 9, "eta_down": 5, "s
         ({"assets": 501}, ["500 assets"]),
         ({"exercise_times": "0,1"}, ["0.1 or 0|1"]),
         ({"exercise_times": [1], "maturity": 1}, ["different forms"]),
-        ({"valuation_date": "2027-01-15", "exercise_dates": ["2027-01-14"]}, ["no exercise date is left"]),
         ({"rtol": 0}, ["never be met"]),
         ({"model.volatilty": 0.2}, ["did you mean 'model.volatility'"]),
         ({"paths": 10}, ["true_martingale.paths"]),

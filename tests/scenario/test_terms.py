@@ -60,7 +60,6 @@ def test_contradictory_options(option, words):
         ({"payment_times": [0.2, 0.5, 0.75, 1]}, "payment 1 (0.2) comes before"),
         ({"observation_times": [1]}, "different forms"),
         ({"maturity": None, "periods": None, "observation_times": [1, 0.5]}, "observation 2 (0.5)"),
-        ({"maturity": None, "periods": None, "observation_times": [-1, 0]}, "no observation is left"),
         ({"initial": [1, 2, 3]}, "one per asset"),
     ],
 )

@@ -50,6 +50,7 @@ class Terms(Table):
     """The fields that list the contract's times, and its dates."""
     _action: ClassVar[tuple[str, str]] = ("exercise", "exercise happens")
     """What ends the contract early: as a noun, and as a clause."""
+    _date_noun: ClassVar[str] = "date"
     _stated: dating.Stated = PrivateAttr(default=dating.UNSTATED)
 
     if TYPE_CHECKING:

@@ -85,7 +85,7 @@ class Note(Terms):
     coupon_barrier : float or sequence of float
         The coupon is paid only if worst is at least this, per date.
     memory : bool
-        Whether a paid coupon also pays those missed since the last.
+        Whether a paid coupon also pays the sum of those missed since the last.
     missed_coupons : int
         How many are owed today.
     call : {"none", "auto", "issuer"}
@@ -129,6 +129,7 @@ class Note(Terms):
 
     _place = "[note]"
     _key = "note"
+    _date_noun = "observation"
     _action = ("call", "the note is called")
     _schedule = ("observation_times", "observation_dates")
     _percentages: ClassVar[Mapping[str, Number]] = {

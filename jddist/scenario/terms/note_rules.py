@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 from jddist.parsing.numerals import as_percent
 from jddist.parsing.table import Fault
-from jddist.parsing.words import plain
+from jddist.parsing.words import counted, plain
 from jddist.scenario.limits import MAX_STATES, MAX_YEARS
 from jddist.scenario.market.curves import YIELD, figures
 from jddist.scenario.terms.barrier import too_many_watches
 from jddist.scenario.terms.base import FAR_OFF, spread
-from jddist.scenario.times import SAME_TIME, days_notice, moment, out_of_order
+from jddist.scenario.times import days_notice, moment, out_of_order
 from jddist.scenario.values import PerAsset
 
 Note: TypeAlias = Any
@@ -58,13 +58,6 @@ def _is_timed(note: Note) -> bool:
 def _check_times(note: Note) -> Iterator[Fault]:
     if not _is_timed(note):
         return
-    if note._last_time() <= SAME_TIME:
-        key, last = note._last_date() or ("observation_times", note._last_time())
-        yield (
-            key,
-            f"no observation is left: the last, {moment(last)}, is not after today; "
-            "remove the matured note, or correct the dates",
-        )
     key = "payment_dates" if note.payment_dates else "payment_times"
     given = getattr(note, key)
     for number, (seen, paid, when) in enumerate(
@@ -82,10 +75,12 @@ def _check_memory(note: Note) -> Iterator[Fault]:
             "missed_coupons",
             "only a note with memory owes missed coupons; set memory = true, or remove them",
         )
-    if note.memory and len(set(figures(note.coupon_per_period))) > 1:
+    unequal = note.memory and len(set(figures(note.coupon_per_period))) > 1
+    if unequal and _is_timed(note) and note.missed_coupons > (past := note._count - len(note.times)):
         yield (
-            "memory",
-            "needs one coupon for all dates; give one number in coupon_per_period, or remove memory",
+            "missed_coupons",
+            f"is {note.missed_coupons}, but the coupons differ and {counted(past, 'observation')} passed, so "
+            "what is owed is not known; list the past observations too, with their coupons",
         )
     if note.memory and _is_timed(note):
         states = (note.missed_coupons + len(note.times)) * (1 if note.barrier is None else 2)

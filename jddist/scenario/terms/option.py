@@ -130,6 +130,7 @@ class Option(Terms):
 
     _place = "[option]"
     _key = "option"
+    _date_noun = "exercise date"
     _schedule = ("exercise_times", "exercise_dates")
     _unwritten = ("style", "rights")
     _settled = ("strike",)
@@ -188,7 +189,6 @@ class Option(Terms):
             cls._check_strike,
             cls._check_weights,
             cls._check_exercise,
-            cls._check_expiry,
             cls._check_span,
             cls._check_rights,
             cls._check_barrier,
@@ -238,14 +238,6 @@ class Option(Terms):
             )
         else:
             yield from self._one_of("maturity", "expiry", "the maturity in years, or the expiry date")
-
-    def _check_expiry(self) -> Iterator[Fault]:
-        if (last := self._last_date()) and self._last_time() < 0:
-            yield (
-                last[0],
-                f"no exercise date is left: the last, {last[1]}, is before the valuation date "
-                f"{self.valuation_date}; remove the expired option, or correct the dates",
-            )
 
     def _check_rights(self) -> Iterator[Fault]:
         if self.rights > 1 and self.style != "bermudan":

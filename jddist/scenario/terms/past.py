@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -110,8 +111,8 @@ def watch_of(terms: Any, watch: str | int, times: Sequence[float], past: Past, c
         return Watch(start, None, days, start <= 0 <= last, known)
     if watch == DAILY and terms.calendar:
         every = [*calendar.ordinals(first, end - 1), *[end] * (end > first)]
-        count = sum(day < today for day in every)
-        to_come = tuple(past.time(day) for day in every[count:] if day > today)
+        count, year = bisect_left(every, today), DAYS_A_YEAR[past.day_counter.day_count]
+        to_come = tuple([(day - today) / year for day in every[count:] if day > today])
         return Watch(start, to_come, tuple(every[:count]), today in every[count : count + 1], known)
     if known and watch < DAILY:
         dates = _counted_dates(terms.start_date, dt.date.fromordinal(end), watch, calendar)

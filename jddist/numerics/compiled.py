@@ -16,6 +16,8 @@ from numba.core.runtime import rtsys
 
 logger = logging.getLogger("jddist")
 
+_OTHER_FOLDER = "To keep them, set NUMBA_CACHE_DIR to a folder that can be written and has room."
+
 
 @functools.cache
 def _source_digest() -> str:
@@ -64,14 +66,19 @@ class _Cache(caching.FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):
-            super().save_overload(sig, data)
+            try:
+                super().save_overload(sig, data)
+            except OSError as error:
+                _notice.unsaved(self._cache_path, error)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point."""
     compiled: Any = numba.njit(function, nogil=True, error_model="numpy")
-    with suppress(RuntimeError, OSError):  # The package and the home folder are both read-only, or full.
+    try:
         compiled._cache = _Cache(function)
+    except (RuntimeError, OSError):  # The package and the home folder are both read-only, or full.
+        _notice.has_no_folder = True
     return compiled
 
 
@@ -82,17 +89,31 @@ def piece(function: Callable[..., Any]) -> Any:
 
 
 class _Notice(event.Listener):
-    """Says once why the first run is slow."""
+    """Says once why a run is slow, and once why the next will be too."""
 
-    said = False
+    said = said_unsaved = has_no_folder = False
 
     def on_start(self, started: event.Event) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("jddist."):
             self.said = True
-            logger.warning("Compiling kernels for this CPU. It takes a few seconds, on the first run only.")
+            logger.warning(
+                "Compiling kernels for this CPU. It takes a few seconds, on %s",
+                f"every run, since no folder for their cache can be written. {_OTHER_FOLDER}"
+                if self.has_no_folder
+                else "the first run only.",
+            )
+
+    def unsaved(self, folder: str, error: OSError) -> None:
+        if not self.said_unsaved:
+            self.said_unsaved = True
+            logger.warning(
+                "The kernels' cache cannot be written in %s (%s), so the next run compiles them again. %s",
+                *(folder, error.strerror or error, _OTHER_FOLDER),
+            )
 
     def on_end(self, ended: event.Event) -> None:
         """The listener's other half has nothing to say."""
 
 
-event.register("numba:compile", _Notice())
+_notice = _Notice()
+event.register("numba:compile", _notice)

@@ -114,7 +114,10 @@ class Trade(Stored):
         if figures.get("ci_high") is None:
             return False
         low, high, scale = figures["ci_low"], figures["ci_high"], self.scale(figures)
-        finest = max(_DEFAULT_RTOL * scale, _DEFAULT_ATOL * self._kind._size(self))
+        if self.given.get("run", {}).keys() & {"rtol", "atol"}:
+            finest = max(_DEFAULT_RTOL * scale, _DEFAULT_ATOL * self._kind._size(self))
+        else:
+            finest = self.aim(figures)
         quote = self.dirty_quote(figures)
         doubt = min(high - low, max(high - quote, quote - low))
         return doubt <= max(self.allowance(figures), finest) * _ROUNDING

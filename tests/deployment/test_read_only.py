@@ -29,5 +29,5 @@ def test_kernels_compile_where_nothing_but_the_temporary_folder_can_be_written(t
     finally:
         for path in locked:
             path.chmod(0o755)
-    assert "Compiling" in command.errors()
+    assert "Compiling" in command.errors() and "NUMBA_CACHE_DIR" in command.errors()
     assert [row["lower"] for row in rows] == [r["lower"] for r in local_figures if r["method"] != "one-step"]

@@ -9,6 +9,8 @@ import types
 import pytest
 from numba.core import caching, config
 
+from jddist.numerics import compiled
+
 SOURCE = "from jddist.numerics.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
 
@@ -34,9 +36,27 @@ def test_a_damaged_file_is_replaced(loaded, tmp_path, kind, size):
     assert [loaded(), loaded()] == [False, True]
 
 
-def test_a_full_disk_only_costs_the_cache(loaded, monkeypatch):
+def test_a_full_disk_only_costs_the_cache(loaded, monkeypatch, caplog):
+    monkeypatch.setattr("jddist.numerics.compiled._notice.said_unsaved", False)
+
     def full(*arguments):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
     assert [loaded(), loaded()] == [False, False]
+    assert caplog.text.count(os.strerror(errno.ENOSPC)) == 1
+
+
+def test_the_notice_says_when_every_run_will_compile(monkeypatch, caplog):
+    def no_folder(function):
+        raise RuntimeError("no locator available")
+
+    def twice(x):
+        return 2 * x
+
+    for flag in ("said", "has_no_folder"):
+        monkeypatch.setattr(compiled._notice, flag, False)
+    monkeypatch.setattr(compiled, "_Cache", no_folder)
+    twice.__module__ = "jddist.numerics"
+    assert compiled.kernel(twice)(1.5) == 3
+    assert "on every run" in caplog.text and "NUMBA_CACHE_DIR" in caplog.text

@@ -1,8 +1,9 @@
 """CPU time to an interval of a given width, on one core, beside QuantLib. It needs the extra `bench`.
 
-python -m pipelines.benchmark [STUDY]... [PLOT.png]
+python -m pipelines.benchmark [STUDY]... [PLOT.png] [CHAIN.json]
 
-The studies are plain, tight, markets, notes, americans, smiles, greeks, fits, live, methods and prompt.
+The studies are plain, tight, markets, notes, americans, smiles, greeks, fits, surface-fits,
+live, methods and prompt.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from distributed import Client
 from matplotlib.figure import Figure
 
 import jddist
-from pipelines import calibration, greeks, live
+from pipelines import calibration, greeks, live, surface_fits
 from pipelines.measuring import one_core, table, timed
 from pipelines.references import Case, case, cases
 
@@ -225,13 +226,15 @@ def prompt() -> None:
 
 def main(*arguments: str) -> None:
     picture = next((word for word in arguments if word.endswith(".png")), "out/width-against-cpu.png")
+    chain = next((word for word in arguments if word.endswith(".json")), None)
     studies: dict[str, Callable[[Client], Any]] = {
         rows.__name__: partial(targets, rows) for rows in (plain, tight, notes, americans, smiles)
     }
     studies |= {"markets": markets, "greeks": greeks.cost, "fits": lambda _: calibration.fits()}
+    studies |= {"surface-fits": lambda _: surface_fits.fits(peer_run()[0], chain)}
     studies |= {"live": lambda _: live.reading(peer_run)}
     studies |= {"methods": partial(methods, Path(picture)), "prompt": lambda _: prompt()}
-    names = [word for word in arguments if word != picture]
+    names = [word for word in arguments if word not in (picture, chain)]
     if unknown := set(names) - set(studies):
         sys.exit(f"There is no study {min(unknown)!r}. Name any of: {', '.join(studies)}.")
     print(f"QuantLib {ql.__version__}, jddist {jddist.__version__}\n")

@@ -56,10 +56,10 @@ def notices(smile: Smile, quotes: Sequence[Quote]) -> Iterator[str]:
                 f"some quotes cannot all be prices, as {rule} ({rows}). No model can match them; check them, "
                 "or give them a weight of 0"
             )
-    if len(far := np.flatnonzero(worthless(smile))):
+    if far := [[quotes[n]] for n in np.flatnonzero(worthless(smile)).tolist()]:
         yield (
             f"some quotes cannot be prices, as their strikes are over {FARTHEST} standard deviations from "
-            f"the forward, where an option is worth nothing ({named([[quotes[n]] for n in far])}). They "
+            f"the forward, where an option is worth nothing ({named(far)}). They "
             "count in the fit like any other; check them, or give them a weight of 0"
         )
 

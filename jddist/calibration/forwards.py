@@ -62,8 +62,10 @@ def growth(model: Model, asset: int, times: Array) -> Array:
     """Return the forwards that an asset would have without its cash dividends."""
     grown = _grown(model, asset, times)
     for dividend in model.discrete_dividends:
-        if dividend.asset in (None, asset) and dividend.fraction:
-            grown = grown * np.where(dividend.time <= times + SAME_TIME, 1 - dividend.fraction, 1)
+        if dividend.asset in (None, asset) and dividend.time and dividend.fraction:
+            grown = grown * np.where(
+                dividend.time <= times + SAME_TIME, 1 - of_asset(dividend.fraction, asset), 1
+            )
     return grown
 
 

@@ -115,7 +115,7 @@ class _Curve(Kind):
         own = [None if n in quotes else _own_volatility(model, n) for n in range(model.assets)]
         for asset, group in quotes.items():
             times = sorted({quote.maturity for quote in group if quote.weight})
-            own[asset] = Curve(times, [_VOLATILITY] * len(times))
+            own[asset] = Curve(times=tuple(times), values=(_VOLATILITY,) * len(times))
         return model._with(volatility=_per_asset(own), heston=None)
 
     def _targets(self, group: Group) -> Sequence[Quote]:
@@ -154,7 +154,7 @@ class _Bates(_Heston):
 
     def start(self, model: Model, quotes: dict[int, list[Quote]]) -> Model:
         rates = _per_asset([_MERTON["intensity"] * (n in quotes) for n in range(model.assets)])
-        jumps = model.jumps or (Merton(**_MERTON | {"intensity": rates}, clock="per-asset"),)
+        jumps = model.jumps or (Merton._of(_MERTON | {"intensity": rates, "clock": "per-asset"}),)
         return super().start(model, quotes)._with(jumps=jumps)
 
 

@@ -75,8 +75,8 @@ class Fitter:
 
     def _fitted(self, model: Model, day_counter: DayCounter) -> Fitted:
         kind, quotes = KINDS[model._fit], quotes_of(model, day_counter)
-        for asset, group in by_asset(quotes).items():
-            if not any(quote.weight for quote in group):
+        for asset, quoted in by_asset(quotes).items():
+            if not any(quote.weight for quote in quoted):
                 raise InputError(
                     _about(model, asset, "too few quotes: none has a weight above 0; give some one")
                 )

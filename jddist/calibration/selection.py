@@ -33,7 +33,7 @@ def selected(quotes: Quotes, model: Model, day_counter: DayCounter) -> list[Quot
     Rows that have expired or are blank are left out. Of a call and a put on one strike, the one that is out
     of the money is taken.
     """
-    found, faults = {}, RowFaults()
+    found, faults = dict[int, Quote](), RowFaults()
     for asset, numbers in quotes.by_asset(model.names, model.assets).items():
         spot = of_asset(model.spot, asset)
         rows = {n: row for n in numbers if (row := quotes.rows[n]).years(day_counter) >= SHORTEST}

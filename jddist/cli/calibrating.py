@@ -110,10 +110,11 @@ def _drawer(path: str, read: Sequence[str], overwrite: bool) -> Callable[[Calibr
     def draw(fit: Calibration) -> None:
         from matplotlib.figure import Figure
 
-        from jddist.results.plots import smile
+        from jddist.results.plots import smile, surface
 
         with destination.writing() as scratch:
             marks = {_PICTURES[suffix]: _MAKER}
-            smile(fit, ax=Figure()).savefig(scratch, format=suffix[1:], dpi=120, metadata=marks)
+            plot = surface if fit.model._surfaces() else smile
+            plot(fit, ax=Figure()).savefig(scratch, format=suffix[1:], dpi=120, metadata=marks)
 
     return draw

@@ -215,7 +215,7 @@ def example(
     """Print a commented scenario file, ready to price.
 
     NAME is one of those that --list prints. "book" is a desk's trades, for a .xlsx or .csv, and "market"
-    is their --market.
+    is their --market. "notes", "quoted-market" and "quotes" do the same on quotes of implied volatility.
     """
     from jddist.reading import examples
 
@@ -224,7 +224,7 @@ def example(
         return
     from jddist.cli import samples
 
-    samples.save(examples.text(name), str(name).strip().lower() == "book", output, overwrite)
+    samples.save(examples.text(name), examples.SHEETS.get(str(name).strip().lower()), output, overwrite)
     tell(f"Wrote {output}")
 
 

@@ -13,9 +13,9 @@ from jddist.results.destination import Destination, head, write_text
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # With a leading zero it is an ID, and stays text.
 
 
-def save(text: str, is_book: bool, path: str, overwrite: bool) -> None:
-    """Write an example's text. Only that same text is replaced without `overwrite`."""
-    endings, ending = (".xlsx", ".csv") if is_book else (".toml",), Path(path).suffix.lower()
+def save(text: str, sheet: str | None, path: str, overwrite: bool) -> None:
+    """Write an example, which may be a `sheet`. Only that same text is replaced without `overwrite`."""
+    endings, ending = (".xlsx", ".csv") if sheet else (".toml",), Path(path).suffix.lower()
     if ending not in endings:
         raise InputError(f"--output {path}: for this example, the name must end in {' or '.join(endings)}.")
     if ending == ".xlsx":
@@ -26,5 +26,7 @@ def save(text: str, is_book: bool, path: str, overwrite: bool) -> None:
             return
         header, *rows = csv.reader(text.splitlines())
         book = workbook.Book()
-        book.add_table("Trades", header, [[float(x) if _NUMBER.fullmatch(x) else x for x in r] for r in rows])
+        book.add_table(
+            str(sheet), header, [[float(x) if _NUMBER.fullmatch(x) else x for x in r] for r in rows]
+        )
         book.save(scratch)

@@ -53,7 +53,7 @@ class LocalFit:
     def __init__(self, model: Model, asset: int, quotes: Sequence[Quote]) -> None:
         self._model, self._asset = model, asset
         self._counted = np.flatnonzero(weights(model, asset, quotes))
-        self._quotes = [quotes[n] for n in self._counted]
+        self._quotes = [quotes[n] for n in self._counted.tolist()]
         counts = set(self._counted.tolist())
         self._far = [quote for n, quote in enumerate(quotes) if quote.weight and n not in counts]
         _check_size(self._quotes)
@@ -83,7 +83,7 @@ class LocalFit:
         """Return the best surface, in the digits that a fit can mean."""
         best = self._fit.surface(self._point)
         prices, local = ([list(map(rounded, row)) for row in rows] for rows in (best._knots(), best.local))
-        return LocalVolatility(best.times, prices, local)
+        return LocalVolatility._of({"times": best.times, "prices": prices, "local": local})
 
     def moved(self, model: Model | None, quoted: Array, linear: bool) -> LocalVolatility:
         """Return the best surface on the same knots, for other `quoted` volatilities and another model.

@@ -18,6 +18,7 @@ from scipy import sparse
 from jddist.calibration import black
 from jddist.calibration.black import Array
 from jddist.calibration.cash import Cash
+from jddist.calibration.cumulants import Mask
 from jddist.calibration.forwards import growth
 from jddist.calibration.local.jumps import Jumps
 from jddist.calibration.local.kernels import diffuse, readings
@@ -200,7 +201,7 @@ class ForwardEquation:
             return stretch.dividend @ values, stretch.dividend @ slopes
         return values, slopes
 
-    def _far(self, rows: Sequence[Row], part: Index, trusted: Array, found: Array) -> Array:
+    def _far(self, rows: Sequence[Row], part: Index, trusted: Mask, found: Array) -> Array:
         """Return the volatilities of one maturity's quotes that are not `trusted`.
 
         Far from the money, the moneyness over the implied volatility grows by the integral of one over the

@@ -144,7 +144,9 @@ class SurfaceFit:
 
     def _trial(self, equation: ForwardEquation, quoted: Array, weight: Array, point: Array) -> _Trial:
         found, slopes = self._linearised(equation, point)
-        return _Trial(point, found, slopes, weight @ (found - quoted) ** 2 + point @ self._penalty @ point)
+        return _Trial(
+            point, found, slopes, float(weight @ (found - quoted) ** 2 + point @ self._penalty @ point)
+        )
 
     def _normal(self, slopes: Array, weight: Array) -> Array:
         scaled = slopes * np.sqrt(weight)[:, None]

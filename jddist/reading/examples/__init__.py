@@ -10,6 +10,9 @@ from jddist.parsing.words import one_of
 _DEFAULT = "worst-of-put"
 # A desk's trades, their market and its stresses, which are used together.
 _DESK = {"book": "book.csv", "market": "market.toml", "stress": "stress.toml"}
+_DESK |= {"notes": "notes.csv", "quoted-market": "quoted-market.toml", "quotes": "quotes.csv"}
+SHEETS = {"book": "Trades", "notes": "Trades", "quotes": "Quotes"}
+"""The examples that are sheets, with the name that each has in a workbook."""
 
 
 def names() -> list[str]:

@@ -140,7 +140,8 @@ def _chosen(sheet: Sheet, titles: Titles, sides: Sequence[str]) -> dict[tuple[st
             meaning = meaning if meaning.rank < 0 or not words.isdisjoint(TYPES) else None
         if meaning and meaning.key != "comment":
             ranked.setdefault((meaning.key, meaning.side), []).append((meaning.rank, index))
-    chosen, ranks = {}, {}
+    chosen: dict[tuple[str, str | None], int] = {}
+    ranks: dict[str, int] = {}
     for (key, side), columns in ranked.items():
         ranks[key] = min(columns)[0]
         best = [index for rank, index in columns if rank == ranks[key]]
@@ -179,7 +180,7 @@ def _check_columns(header: Sequence[str], keys: set[str]) -> None:
 def _of_rows(sheet: Sheet, titles: Titles, keep: Mapping[str, str], sides: Sequence[str]) -> Layout:
     header, chosen = sheet.header[1], _chosen(sheet, titles, sides)
     _check_columns(header, {key for key, _ in chosen})
-    both = list(dict.fromkeys(side for _, side in chosen if side)) or [None]
+    both: list[str | None] = [*dict.fromkeys(side for _, side in chosen if side)] or [None]
     keys = list(dict.fromkeys(key for key, _ in chosen if key != "type" or both == [None]))
     kept = [index for index, title in enumerate(header) if folded(title) in keep]
     rows: list[Row] = []

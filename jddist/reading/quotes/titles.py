@@ -91,7 +91,7 @@ class Titles:
 
     def __init__(self, columns: Any = None) -> None:
         columns = {} if columns is None else columns
-        pairs = list(columns.items()) if isinstance(columns, Mapping) else [(None, None)]
+        pairs: list[Any] = list(columns.items()) if isinstance(columns, Mapping) else [(None, None)]
         if not all(isinstance(text, str) and text.strip() for pair in pairs for text in pair):
             raise InputError(f'columns is {shown(columns)}; give titles with keys, as in {{"Mid": "iv"}}')
         self._own: dict[str, Meaning] = {}

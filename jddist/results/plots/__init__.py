@@ -7,6 +7,7 @@ on axes of your own, or on an empty Figure. No backend or other setting of matpl
 from jddist.results.plots.prices import bounds, sweep
 from jddist.results.plots.region import exercise_region
 from jddist.results.plots.smiles import smile
+from jddist.results.plots.surfaces import surface
 from jddist.results.plots.timing import exercise_times
 
-__all__ = ["bounds", "exercise_region", "exercise_times", "smile", "sweep"]
+__all__ = ["bounds", "exercise_region", "exercise_times", "smile", "surface", "sweep"]

@@ -33,6 +33,22 @@ def smile(fit: Calibration, asset: str | int | None = None, ax: Any = None) -> F
         A name or an index. By default each asset gets a panel; of more than three, those that fit worst do.
     ax : matplotlib Axes, one for each panel, or Figure, optional
     """
+    from jddist.calibration.outcome import rmse
+    from jddist.calibration.quotes import asset_label
+
+    chosen, groups = chosen_assets(fit, asset), fit._by_asset()
+    figure, panels = axes(ax, (2.5 + 5 * len(chosen), 4.5), len(chosen))
+    for panel, n in zip(panels, chosen, strict=True):
+        _draw(panel, sorted(groups[n], key=lambda pair: (pair[0].maturity, pair[0].strike)))
+        name = f"{label(asset_label(fit.model, n), 24, 1)}: " * bool(fit.model.names or fit.model.assets > 1)
+        panel.set_title(f"{name}rmse {100 * rmse(groups[n]):.2f} points", loc="left")
+        panel.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
+    panels[0].set_ylabel("Implied volatility: quoted (dots) and fitted (lines)")
+    return figure
+
+
+def chosen_assets(fit: Calibration, asset: str | int | None) -> list[int]:
+    """Return the asset that is asked for, or else those that fit worst."""
     from jddist.calibration.outcome import Calibration, rmse
     from jddist.calibration.quotes import asset_label, asset_position
 
@@ -44,14 +60,7 @@ def smile(fit: Calibration, asset: str | int | None = None, ax: Any = None) -> F
         chosen = [asset_position(asset, fit.model)]
         if chosen[0] not in groups:
             raise InputError(f"{asset_label(fit.model, chosen[0])} has no quotes. Choose another asset.")
-    figure, panels = axes(ax, (2.5 + 5 * len(chosen), 4.5), len(chosen))
-    for panel, n in zip(panels, chosen, strict=True):
-        _draw(panel, sorted(groups[n], key=lambda pair: (pair[0].maturity, pair[0].strike)))
-        name = f"{label(asset_label(fit.model, n), 24, 1)}: " * bool(fit.model.names or fit.model.assets > 1)
-        panel.set_title(f"{name}rmse {100 * rmse(groups[n]):.2f} points", loc="left")
-        panel.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
-    panels[0].set_ylabel("Implied volatility: quoted (dots) and fitted (lines)")
-    return figure
+    return chosen
 
 
 def _draw(panel: Axes, compared: list[Compared]) -> None:

@@ -48,7 +48,8 @@ def data_url(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _picture(text: str, plot: Callable[..., Any], *arguments: Any) -> Picture:
+def picture(text: str, plot: Callable[..., Any], *arguments: Any) -> Picture:
+    """Draw `plot`, for which `text` stands."""
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -64,8 +65,8 @@ def of_prices(listing: Listing) -> list[Picture]:
     counts = prices.swept_counts(listing)
     keys = sorted((key for key in counts if counts[key] > 1), key=lambda key: -counts[key])
     return [
-        *(_picture(f"Price against {key}", prices.sweep_of, listing, key) for key in keys[:_MOST_SWEEPS]),
-        _picture("Bounds by method", prices.bounds_of, listing),
+        *(picture(f"Price against {key}", prices.sweep_of, listing, key) for key in keys[:_MOST_SWEEPS]),
+        picture("Bounds by method", prices.bounds_of, listing),
     ]
 
 
@@ -82,8 +83,8 @@ def _of_policy(name: str, load_policy: Callable[[str], Fitted]) -> Exercise:
         policy = load_policy(name)
         if not (action_dates(policy) < len(policy.times) - 1).any():
             return Exercise()  # It cannot end early.
-        region = _picture(f"The {action(policy)} region", plots.exercise_region, policy)
-        times = _picture(f"The chance of {action(policy)} by date", plots.exercise_times, policy)
+        region = picture(f"The {action(policy)} region", plots.exercise_region, policy)
+        times = picture(f"The chance of {action(policy)} by date", plots.exercise_times, policy)
     except Exception as error:  # The figures stand without these pictures.
         logger.warning("The report has no plots of the policy of '%s': %s", name, error)
         return Exercise(missing=str(error) or type(error).__name__)

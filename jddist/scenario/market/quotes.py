@@ -233,7 +233,7 @@ def plain_rows(value: Any) -> list[Cells] | None:
     """Return a list's rows if each is a table of known columns, or a maturity, a strike and a volatility."""
     if not isinstance(value, list | tuple) and type(value).__name__ != "ndarray":
         return None
-    rows = []
+    rows: list[Cells] = []
     for number, row in enumerate(as_sequence(value) or ()):
         if len(cells := as_sequence(row) or ()) == len(_BARE):
             row = dict(zip(_BARE, cells, strict=True))

@@ -3,7 +3,7 @@ PYTHON ?= python3
 EXTRAS ?= test
 BIN := .venv/bin
 
-.PHONY: demo test install lint
+.PHONY: demo test test-all install lint
 
 demo: install
 	@$(BIN)/jddist example > .venv/worst-of-put.toml
@@ -11,8 +11,14 @@ demo: install
 		--method andersen-broadie --method one-step
 
 # Two files at a time. A file stays in one process, since its tests share servers and priced scenarios.
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+# After those: long statistical runs, and real clusters, servers and browsers.
+test-all: test
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .

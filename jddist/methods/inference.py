@@ -140,8 +140,8 @@ def _uses(timeline: Timeline, spot: np.ndarray) -> Iterator[tuple[Aggregator, fl
     uses += [(root, None) for root in roots if isinstance(root, Expr)]
     for node in nodes:
         if node not in terms:
-            bends = node.operation in ("minimum", "maximum", "less", "less_equal")
-            uses += [(x, node.operands[1 - k] if bends else None) for k, x in enumerate(node.operands)]
+            compares = node.operation in ("minimum", "maximum", "less", "less_equal")
+            uses += [(x, node.operands[1 - k] if compares else None) for k, x in enumerate(node.operands)]
     for used, against in uses:
         if (term := terms.get(used)) and (aggregator := _aggregator(term, len(spot))):
             aggregator = _normalised(aggregator, spot)

@@ -243,7 +243,9 @@ class Policy:
         if isinstance(time, dt.date | str | np.datetime64):
             known = [date.isoformat() for date in terms.dates or ()] or known
             try:
-                years = terms.valuation_date and terms._calendar.years(dt.date.fromisoformat(str(time)[:10]))
+                years = terms.valuation_date and terms._day_counter.years(
+                    dt.date.fromisoformat(str(time)[:10])
+                )
             except ValueError:
                 years = None
         if isinstance(years, int | float | np.number):

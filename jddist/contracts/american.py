@@ -21,7 +21,7 @@ from jddist.contracts.expressions import Value
 from jddist.contracts.option import Bermudan
 from jddist.processes.periods import HAIR, Period
 from jddist.processes.process import Process
-from jddist.scenario import Option
+from jddist.scenario.terms.resolved import ResolvedOption
 
 _LOWER_ONLY = "the lower bound is that of a Bermudan option on many dates"
 
@@ -47,12 +47,12 @@ class American(Bermudan):
 
     unproved = ""
 
-    def __init__(self, option: Option, process: Process, base: Process, dates: int) -> None:
-        self.anytime = self
+    def __init__(self, option: ResolvedOption, process: Process, base: Process, dates: int) -> None:
+        self.anytime, self._opens = self, max(option.start or 0.0, 0.0)
         super().__init__(option, process, base, dates)
         self._process, self._knots = process, process.curves.knots()
         self._moments = functools.cache(self._moments_before)
-        if self.periods and self.periods[0].monitor and not self._knocks_in:
+        if self.periods and self.periods[-1].monitor and option.barrier and not option.barrier.knocks_in:
             self.unproved = (
                 "no upper bound can be proved for an American knock-out, as waiting for the next date "
                 f"risks the barrier; {_LOWER_ONLY}"
@@ -63,19 +63,23 @@ class American(Bermudan):
                 f"known to be convex, on forwards that are known today; {_LOWER_ONLY}"
             )
 
-    def _periods(self, option: Option, process: Process, dates: int) -> list[Period]:
+    def _periods(self, option: ResolvedOption, process: Process, dates: int) -> list[Period]:
         maturity, paid = option.times[-1], process.curves.dividends.times
+        paid = paid[paid > self._opens + HAIR] if self._opens else paid
         paid = paid[np.diff(paid, prepend=0) > 2 * HAIR]
         at_maturity = bool((paid >= maturity - HAIR).any())
-        stops = [0.0, *paid[paid < maturity - HAIR].tolist(), maturity]
-        periods = []
+        stops = [self._opens, *paid[paid < maturity - HAIR].tolist(), maturity]
+        periods = [Period(0.0, self._opens)] * (self._opens > 0)
         for first, last in itertools.pairwise(stops):
             count = max(1, math.ceil(dates * (last - first) / maturity - 1e-6))
-            periods += Period(first, last, None, first > 0, last < maturity or at_maturity).split(count)
+            periods += Period(first, last, None, first > self._opens, last < maturity or at_maturity).split(
+                count
+            )
         return periods + [Period(maturity, maturity, cum_start=True)] * at_maturity
 
     def _moments_before(self, date: int) -> _Moments:
         start, end = self.periods[date - 1][:2]
+        start = max(start, self._opens)  # Nobody can exercise before the option starts.
         times = np.array([start, *self._knots[(self._knots > start) & (self._knots < end)], end])
         discounts = self._process.curves.discounts(times)
         interest = np.log(discounts / discounts[-1])

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-import math
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
 
 from jddist.processes.periods import HAIR, Barrier, Monitor, Period
+from jddist.scenario.terms.past import Watch
 
 TIE = 4e-7
 """A level within this share of a barrier or a trigger has reached it. The kernels work in float32, and must
 agree on a price that stands exactly there, as one without volatility may."""
 
 
-def periods_to(times: Sequence[float]) -> list[Period]:
-    """From today to the first of the times after it, and from each to the next."""
-    ends = [float(time) for time in times if time > 0]
+def periods_to(
+    times: Sequence[float], watch: Watch | None = None, start: float | None = None
+) -> list[Period]:
+    """From today to the first of the times after it, and from each to the next.
+
+    A `start` to come ends a period too, and so does the start of a continuous `watch`.
+    """
+    stops = {*times, start or 0.0, watch.start if watch and watch.times is None else 0.0}
+    ends = sorted(float(time) for time in stops if time > 0)
     return list(map(Period, [0.0, *ends], ends))
 
 
@@ -24,20 +31,15 @@ def barrier_at(levels: np.ndarray, side: int) -> Barrier:
     return Barrier(tuple((levels * (1 - side * TIE)).tolist()), side)
 
 
-def monitored(periods: list[Period], barrier: Barrier, watch: str | int | None) -> list[Period]:
-    """The periods, each with its monitoring dates. The contract's last date is always one.
+def monitored(periods: list[Period], barrier: Barrier, watch: Watch, fixed: bool = True) -> list[Period]:
+    """The periods, each with its monitoring dates. Unless `fixed`, the barrier's levels are only typical."""
 
-    `watch` is ``"continuous"``, ``"maturity"``, a count a year, or any other word for every date.
-    """
+    def within(period: Period) -> Period:
+        if watch.times is None:
+            watches, times = period.start >= watch.start - HAIR, None
+        else:
+            first, last = (bisect_right(watch.times, time + HAIR) for time in period[:2])
+            watches, times = last > first, watch.times[first:last]
+        return period._replace(monitor=Monitor((barrier,), times, fixed)) if watches else period
 
-    def times(period: Period) -> tuple[float, ...]:
-        if not isinstance(watch, int):
-            return (period.end,) * (watch != "maturity" or period is periods[-1])
-        first, last = (math.floor((time + HAIR) * watch) for time in period[:2])
-        counted = tuple(k / watch for k in range(first + 1, last + 1))
-        ends_between = period is periods[-1] and not (counted and counted[-1] > period.end - HAIR)
-        return counted + (period.end,) * ends_between
-
-    if watch == "continuous":
-        return [period._replace(monitor=Monitor((barrier,), None)) for period in periods]
-    return [p._replace(monitor=Monitor((barrier,), own)) if (own := times(p)) else p for p in periods]
+    return list(map(within, periods))

@@ -49,6 +49,10 @@ class Contract(ABC):
         Whether all that it ever pays is that payoff, on exercise.
     offers_today, acts_today : bool
         Whether today is an exercise date, and whether the holder may also exercise in today's state.
+    pays_later : bool
+        Whether that payoff is paid some time after exercise.
+    today_paid_at : float
+        When an exercise today is paid, in years.
     anytime : Anytime or None
     principal : float
         The capital that one rare event can take from the holder, in the payoff's units.
@@ -69,6 +73,8 @@ class Contract(ABC):
     exercises_payoff: bool = False
     offers_today: bool = False
     acts_today: bool = False
+    pays_later: bool = False
+    today_paid_at: float = 0.0
     anytime: Anytime | None = None
     principal: float = 0.0
     named_levels: Sequence[float] = ()

@@ -232,6 +232,8 @@ def negation(a: Value) -> Value:
 
 
 def both(*conditions: Value) -> Value:
+    if Expr not in map(type, conditions):  # A book's past takes this way a million times.
+        return float(all(conditions))
     return minimum(1.0, *map(truth, conditions))
 
 

@@ -18,7 +18,7 @@ from jddist.parsing.words import counted, plain
 from jddist.scenario.terms.resolved import ResolvedNote
 from jddist.scenario.times import SAME_TIME
 
-CALLED, MISSED = "called", "coupon missed"
+LOSS = "loses capital"
 # The closes of each asset that a stored note keeps for its picture: a point for every few pixels.
 _PICTURED = 60
 
@@ -39,35 +39,38 @@ class NoteLogic:
         note, when = self.note, self.note.payments[number]
         self._coupon(day, number, worst)
         if number == self.last:
-            share = ex.where(day.state.get("touched", 1.0), ex.minimum(1.0, worst / note.strike), 1.0)
+            at_risk = day.state.get("touched", 1.0)
+            if day.time > SAME_TIME:
+                day.mark(LOSS, ex.both(at_risk, worst < note.strike * (1 - TIE)))
             self._tell(day, "redeemed")
-            day.pay(note.notional * share, when=when)
+            share = ex.where(at_risk, ex.minimum(worst * (1 / note.strike), 1.0), 1.0)
+            day.pay(share * note.notional, when=when)
             day.end()
         elif number in note.calls and note.call == "issuer":
             day.choose(ISSUER, note.notional, when=when)
         elif number in note.calls:
             called = _reaches(worst, note.call_levels[number])
-            self._tell(day, CALLED, called)
+            self._tell(day, "called", called)
             day.pay(note.notional, when=when, where=called)
             day.end(called)
 
     def _coupon(self, day: Day, number: int, worst: Value) -> None:
         note = self.note
-        due, amount = _reaches(worst, note.coupon_levels[number]), note.coupons[number]
-        if (missed := day.state.get("missed_coupons")) is not None:
-            amount = amount + self._owed(number, missed)  # type: ignore[assignment]
+        due, missed = _reaches(worst, note.coupon_levels[number]), day.state.get("missed_coupons", 0.0)
+        if "missed_coupons" in day.state:
             day.state["missed_coupons"] = ex.where(due, 0.0, missed + 1)
-        if not ex.is_number(amount, 0):
-            self._tell(day, MISSED, ex.negation(due))
-            self._tell(day, "coupon", due)
-            day.pay(note.notional * amount, when=note.payments[number], where=due)
+        if not ex.is_number(amount := self._with_those_missed(number, missed), 0):
+            if day.time <= SAME_TIME:
+                day.mark("coupon missed" if ex.is_number(due, 0) else "coupon")
+            day.pay(amount, when=note.payments[number], where=due)
 
-    def _owed(self, number: int, missed: Value) -> Value:
-        """The sum of the last `missed` coupons before an observation."""
-        coupons = self.note.coupons
-        if self._equal_coupons:
-            return missed * coupons[0]
-        return ex.item([0.0, *itertools.accumulate(reversed(coupons[:number]))], missed)
+    def _with_those_missed(self, number: int, missed: Value) -> Value:
+        """An observation's coupon and the last `missed` before it, in money."""
+        notional, coupons = self.note.notional, self.note.coupons
+        if self._equal_coupons or ex.is_number(missed, 0):
+            return (missed + 1) * (coupons[number] * notional)
+        sums = itertools.accumulate([*reversed(coupons[: number + 1]), *[0.0] * (self.last - number)])
+        return ex.item([total * notional for total in sums], missed)
 
     def _tell(self, day: Day, words: str, where: Value = 1.0) -> None:
         """Name an event for the history. The dates to come have their own figures."""
@@ -140,6 +143,8 @@ def replay_note(note: ResolvedNote, replay: Replay) -> None:
         _check_missed(note, replay, owed[0] if times and times[-1] >= -SAME_TIME else None)
         replay.closes.sample(first, min(note.schedule[-1], replay.ended_at or 0.0), _PICTURED)
     replay.figures |= _figures(note, replay, initial)
+    if levels and not replay.state["touched"]:
+        replay.open_barrier = tuple(level / (1 + TIE) for level in levels)
 
 
 def _touch(logic: NoteLogic, day: Day) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,22 +31,15 @@ class OptionLogic:
         """Latch the barrier."""
         day.state["touched"] = ex.either(day.state["touched"], touched)
 
-    def is_alive(self, day: Day) -> Value:
-        """Whether the option can be exercised."""
-        if (barrier := self.option.barrier) is None:
-            return 1.0
-        return day.state["touched"] if barrier.knocks_in else ex.negation(day.state["touched"])
-
-    def act(self, day: Day, pays: Callable[[], Value], when: float, last: bool) -> None:
-        """Offer exercise for what it `pays`. On the last date there is nothing left to choose."""
-        alive = self.is_alive(day)
-        if (barrier := self.option.barrier) and not barrier.knocks_in:
-            day.end(day.state["touched"])
-        if last:
-            day.pay(pays() if not ex.is_number(alive, 0) else 0.0, when=when, where=alive)
-            day.end()
-        elif not ex.is_number(alive, 0):
-            day.choose(HOLDER, pays(), when=when, where=alive)
+    def act(self, day: Day, amount: Value, when: float) -> None:
+        """Offer exercise for this much, unless the barrier forbids it."""
+        touched, barrier = day.state.get("touched", 0.0), self.option.barrier
+        day.choose(
+            HOLDER,
+            amount,
+            when=when,
+            where=touched if barrier and barrier.knocks_in else ex.negation(touched),
+        )
 
 
 def replay_option(option: ResolvedOption, replay: Replay) -> None:
@@ -75,6 +68,7 @@ def replay_option(option: ResolvedOption, replay: Replay) -> None:
         _expire(logic, replay)
     if not replay.ended:
         replay.figures |= _figures(option, replay)
+        replay.open_barrier = terms.levels if terms and not replay.state["touched"] else None
     return None
 
 
@@ -93,14 +87,17 @@ def _expire(logic: OptionLogic, replay: Replay) -> None:
             )
         return replay.lapse(time, "expired")
 
-    def pays() -> Value:
+    def expire(day: Day) -> None:
         prices = replay.prices(time)
         missing = [price for price in prices if isinstance(price, ex.Expr)]
-        return missing[0] if missing else _payoff(option, prices)
-
-    def expire(day: Day) -> None:
+        logic.act(day, missing[0] if missing else _payoff(option, prices), when)
+        offers, day.events = day.events, []
         day.mark("expired")
-        logic.act(day, pays, when, last=True)
+        for (
+            offer
+        ) in offers:  # On the last date nothing is left to choose, and the holder takes what there is.
+            day.pay(offer.amount, when=when)  # type: ignore[union-attr]
+        day.end()
 
     return replay.run(time, Observations((), 0.0), expire)
 
@@ -109,7 +106,7 @@ def _payoff(option: ResolvedOption, prices: Sequence[Value]) -> float:
     """What exercise pays at these prices. A payoff takes its units from a process, and any will do."""
     model = Model(spot=option.past.spot, rate=0.0, volatility=0.1)
     payoff = resolve_payoff(
-        option,  # type: ignore[arg-type]
+        option,
         resolve_process(model._in_years(option.past.day_counter), Horizon(1, 1, 1)),
     )
     return float(payoff.in_money(np.array(prices, dtype=float)[:, None])[0])

@@ -14,7 +14,7 @@ from jddist.contracts.user_payoff import UserPayoff
 from jddist.errors import InputError
 from jddist.processes.jump_sources import each
 from jddist.processes.process import Process
-from jddist.scenario import Option
+from jddist.scenario.terms.resolved import ResolvedOption
 
 _LARGEST_LOG = 300  # of a geometric basket, whose square must be a double
 
@@ -248,7 +248,7 @@ _LEVELS: dict[str, Callable[[int, float, np.ndarray, Process], Payoff]] = {
 }
 
 
-def resolve_payoff(option: Option, process: Process) -> Payoff:
+def resolve_payoff(option: ResolvedOption, process: Process) -> Payoff:
     if not isinstance(option.payoff, str):
         return UserPayoff(option.payoff, option.strike, process)
     (level, _, side), n = option.payoff.rpartition("-"), len(process.spot)

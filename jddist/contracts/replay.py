@@ -65,6 +65,8 @@ class Replay:
         What happened, as a result lists it.
     unpaid : list of Payment
         Cash that is decided, and paid after today.
+    open_barrier : tuple of float or None
+        The prices of a barrier that is still to be touched.
     figures : dict
         Further keys of the result, such as ``accrued``.
     """
@@ -78,6 +80,7 @@ class Replay:
         self.unpaid: list[Payment] = []
         self.paid_today = 0.0
         self.figures: dict[str, Any] = {}
+        self.open_barrier: tuple[float, ...] | None = None
         self.notices: list[str] = []
 
     def prices(self, time: float) -> list[Value]:

@@ -56,6 +56,8 @@ class Problem:
     today : float or None
         What exercise today pays, if it is allowed and ends the contract. Methods leave it out, and it
         enters afterwards as a floor on both bounds.
+    settlement : float
+        What the payoff of an exercise today is worth, as a share: less than 1 if it is paid later.
     base : Problem
         The problem whose units, features and value functions serve this one: itself, unless it is `moved`.
     """
@@ -87,8 +89,9 @@ class Problem:
             self.payoff, self.named_levels = base.payoff, base.named_levels
         else:
             self.payoff, self.named_levels = inference.payoff_of(self.timeline, self.process)
+        self.settlement = float(self.discount(np.array([contract.today_paid_at]))[0])
         ends_today = contract.acts_today and contract.rights == 1
-        self.today = float(self.payoff(self.process.start(1))[0]) if ends_today else None
+        self.today = float(self.pays_today(self.process.start(1))[0]) if ends_today else None
         self._made: dict[Any, Any] = {}
 
     def __reduce__(self) -> tuple[type[Problem], tuple[Scenario, Resolution, Problem | None]]:
@@ -105,6 +108,10 @@ class Problem:
     def discount(self, times: np.ndarray) -> np.ndarray:
         """What the contract's cash at each time is worth today."""
         return self.process.curves.discounts(times) * np.exp(-self.contract.credit_spread * times)
+
+    def pays_today(self, x: np.ndarray) -> np.ndarray:
+        """What exercise today is worth (paths,) at these prices."""
+        return self.payoff(x) * self.settlement
 
     def logic(self, date: int, flags: int | None = None) -> Logic:
         """A date's formulas, in any state or with these flags."""

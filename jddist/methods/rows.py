@@ -28,9 +28,8 @@ def bounds(pool: Pool, problem: Problem, method: str) -> Bounds:
     if problem.dates:
         return heavy_tails.guarded(problem, METHODS[method].bounds(pool, problem), method == _PLANNED)
     nothing = Estimate(0.0, 0.0)
-    return Bounds(
-        nothing, None if method == _LOWER_ONLY else nothing, {"kind": "regression", "coefficients": []}, {}
-    )
+    upper, policy = None if method == _LOWER_ONLY else nothing, {"kind": "regression", "coefficients": []}
+    return Bounds(nothing, upper, policy, {}, figures=problem.contract.figures(dict))
 
 
 def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[str, Any]:
@@ -91,5 +90,9 @@ def _least(problem: Problem) -> float:
 
 def _in_money(problem: Problem, bound: Estimate) -> tuple[float, float]:
     (value, error), payoff = with_today(problem, bound), problem.payoff
-    exact = float(payoff.in_money(problem.process.start(1))[0]) if value == problem.today else None
+    exact = (
+        float(payoff.in_money(problem.process.start(1))[0]) * problem.settlement
+        if value == problem.today
+        else None
+    )
     return max(value * payoff.scale, _least(problem)) if exact is None else exact, error * payoff.scale

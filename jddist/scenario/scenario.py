@@ -221,13 +221,12 @@ class Scenario(Table):
 
         It has no calendar dates. Curves have times above 0 and values. Correlation matrices are positive
         semi-definite. Dividends lie after today and are in time order,
-        each with one number and an index or no asset. An option is a Bermudan, with no more
-        rights than dates, or an American with a maturity. A note lists the observations to come and their
-        payments, counts `first_call` among them, and has its fixings.
+        each with one number and an index or no asset. The contract is of a resolved type, and holds
+        today's prices, so a copy with another model has the same past.
         """
         terms = self._terms
         model = self.model._in_years(terms._day_counter)
-        return self._with(model=model, **{terms._key: terms._in_years(model.spot)})
+        return self._with(model=model, **{terms._key: self._resolved_terms()})
 
     def _notices(self) -> list[str]:
         """List what the user should know about how the input was read."""

@@ -202,7 +202,8 @@ def test_the_sample_book_loads_on_the_sample_market(caplog):
     assert (note.note.call, american.option.style, note.kept["Trade ID"]) == ("issuer", "american", "004711")
     assert not caplog.text
     errors = [
-        abs(grid_price(s._in_years().to_dict()) - s.quote) / s.quote_tolerance for s in (american, *others)
+        abs(grid_price(s._with(model=s._in_years().model).to_dict()) - s.quote) / s.quote_tolerance
+        for s in (american, *others)
     ]
     assert [error > 1 for error in errors] == [False, True, False]
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from jddist.errors import InputError
 from jddist.scenario import Equation, Model, Note, Option, Run, Scenario
+from jddist.scenario.terms.base import spread
 
 MODEL = Model([100, 50], 0.03, 0.2)
 PUT = {"payoff": "min-put", "strike": 50, "maturity": 1}
@@ -50,7 +51,10 @@ def test_contradictory_options(option, words):
         ({"watch": 252}, "no barrier to watch"),
         ({"barrier": 60, "watch": "maturity"}, '"60%"'),
         ({"missed_coupons": 1}, "memory = true"),
-        ({"memory": True, "coupon_per_period": [0.01, 0.01, 0.02, 0.02]}, "one coupon for all dates"),
+        (
+            {"memory": True, "coupon_per_period": [0.01, 0.01, 0.02, 0.02], "missed_coupons": 1},
+            "the coupons differ",
+        ),
         ({"memory": True, "periods": 1500}, "past the limit of 1,000"),
         ({"coupon_barrier": [0.7, 0.6]}, "there are 4 observations"),
         ({"coupon_per_period": 2}, '"2%"'),
@@ -130,11 +134,8 @@ def test_a_note_under_way_keeps_its_calls_and_levels(past, first, every):
     note = Note(observation_times=times, call="auto", call_level=levels, first_call=first, call_every=every)
     plain = Scenario(MODEL, note)._in_years().note
 
-    def calls(note):
-        pairs = zip(note.observation_times[:-1], note.call_level if note.call != "none" else (), strict=False)
-        return [pair for pair in list(pairs)[note.first_call - 1 :: note.call_every] if pair[0] > 0]
-
-    assert calls(plain) == calls(note)
-    assert plain.initial == MODEL.spot and plain.payment_times == plain.observation_times == tuple(
+    called = [(times[n], levels[n]) for n in range(first - 1, 7, every) if times[n] > 0]
+    assert [(time, plain.call_levels[times.index(time)]) for time in plain.automatic_ends] == called
+    assert plain.past.spot[0] == spread(MODEL.spot, 1)[0] and plain.times == plain.payments[past:] == tuple(
         times[past:]
     )

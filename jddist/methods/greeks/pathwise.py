@@ -28,7 +28,9 @@ def serves(problem: Problem) -> bool:
     """Nothing may jump with the prices, as a barrier, a coupon or a user's payoff can."""
     plain = problem.contract.exercises_payoff and not problem.timeline.flags and problem.payoff.aggregator
     many = problem.assets > FEW_ASSETS and "vega" in problem.once(markets.shifts)
-    return bool(plain and many and not problem.once(heavy_tails.numeraire))
+    return bool(
+        plain and many and not problem.contract.pays_later and not problem.once(heavy_tails.numeraire)
+    )
 
 
 @dataclass(frozen=True)

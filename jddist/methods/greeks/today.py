@@ -34,7 +34,7 @@ def of_payoff(problem: Problem, sizes: dict[str, int]) -> tuple[Figures, list[st
         return figures, []
     spot, h, n = problem.process.spot[:, None], _STEP * problem.process.scales, problem.assets
     moves = np.diag(h)
-    values = np.array([problem.payoff(spot + k * moves) for k in range(-2, 3)])
+    values = np.array([problem.pays_today(spot + k * moves) for k in range(-2, 3)])
     curvatures = np.diff(values, 2, axis=0)
     kinked = np.abs(curvatures[1]) > np.maximum(
         _KINK * np.abs(values[3] - values[1]), 4 * np.abs(_least(curvatures))
@@ -42,13 +42,15 @@ def of_payoff(problem: Problem, sizes: dict[str, int]) -> tuple[Figures, list[st
     kinked &= np.abs(curvatures[1]) > _ROUNDING
     figures["delta"] = Figure((values[3] - values[1]) / (2 * h), kinked * np.abs(curvatures[1]) / (2 * h))
     figures["gamma"].value[:] = _least(curvatures) / h**2
+    if "rho" in figures and problem.contract.pays_later:
+        figures["rho"].value[:] = -problem.contract.today_paid_at * values[2, 0]
     if sizes.get("cross_gamma"):
         i, j = np.triu_indices(n, 1)
         corners = [
             a
             * b
             * (
-                problem.payoff(spot + a * moves[:, i] + b * moves[:, j])
+                problem.pays_today(spot + a * moves[:, i] + b * moves[:, j])
                 - values[2 + a, i]
                 - values[2 + b, j]
                 + values[2, 0]
@@ -78,7 +80,7 @@ def surely_exercised(problem: Problem, bounds: Bounds) -> bool:
 def decided(policy: FittedPolicy, bounds: Bounds, waiting: Figures) -> tuple[Figures, list[str]]:
     """The Greeks with today's choice made, given those of the rights that the policy keeps."""
     problem = policy.problem
-    pay = problem.payoff(problem.process.start(1))[0] if problem.contract.acts_today else 0
+    pay = problem.pays_today(problem.process.start(1))[0] if problem.contract.acts_today else 0
     if not pay:
         return waiting, []
     paid, notices = of_payoff(problem, {greek: len(figure.value) for greek, figure in waiting.items()})

@@ -128,7 +128,7 @@ def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
         kept, used, *_ = FittedPolicy(problem, record).continuations_today(
             start[:, 0], problem.timeline.today(1)
         )
-        pay = problem.payoff(start)[0]
+        pay = problem.pays_today(start)[0]
         record["used_today"] = int(pay > 0 and pay + used >= kept)
     return record
 

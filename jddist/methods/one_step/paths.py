@@ -187,7 +187,7 @@ def _use_today(
     policy: FittedPolicy, origin: Origin, ledgers: Ledgers, ruled: Primal, rule: AuditedRule | None
 ) -> None:
     """One of several rights may be used today, and the contract goes on."""
-    pay = float(policy.problem.payoff(origin.x[:, :1])[0])
+    pay = float(policy.problem.pays_today(origin.x[:, :1])[0])
     for dual in ledgers.duals.values():
         dual.use_today(pay)
     if policy.used_today:

@@ -65,7 +65,7 @@ def action(policy: Fitted) -> str:
 
 def action_dates(policy: Fitted) -> np.ndarray:
     """The places in ``policy.times`` on which it can be exercised or called, by choice or by its terms."""
-    automatic = policy.scenario._in_years()._terms._automatic_ends()
+    automatic = policy.scenario._resolved_terms().automatic_ends
     times = np.array([*policy.choice_times, *automatic])
     return np.flatnonzero(np.isin(np.round(policy.times, _TIME_DIGITS), times.round(_TIME_DIGITS)))
 

@@ -172,11 +172,12 @@ class _Barrier(NamedTuple):
 
 def _barrier(policy: Fitted, chosen: list[int]) -> _Barrier:
     """The barrier that is still to be touched; without levels if there is none."""
-    scenario = policy.scenario._in_years()
-    if not (barrier := scenario._terms._open_barrier()):
+    from jddist.contracts.standing import standing  # It loads the compiler, which only a policy needs.
+
+    terms = policy.scenario._resolved_terms()
+    if not (levels := standing(terms).open_barrier):
         return _Barrier([])
-    levels, gone = barrier
-    return _Barrier(np.broadcast_to(levels, scenario.model.assets)[chosen].tolist(), gone)
+    return _Barrier([levels[asset] for asset in chosen], terms.knocked_out_side)
 
 
 def _decisions(

@@ -64,10 +64,6 @@ class Terms(Table):
     def _day_counter(self) -> DayCounter:
         return DayCounter(self.valuation_date, self.day_count)
 
-    @property
-    def _calendar(self) -> DayCounter:
-        return self._day_counter
-
     def _given(self) -> dict[str, Any]:
         """Return the fields with the rules that gave the dates, for a changed copy to work out again."""
         stated = self._stated
@@ -132,17 +128,6 @@ class Terms(Table):
     def _has_functions(self) -> bool:
         """Whether some of the terms are Python code, which no file or store can hold."""
         return False
-
-    def _automatic_ends(self) -> Sequence[float]:
-        """Return the times on which the contract may end early by nobody's choice. Needs `_in_years`."""
-        return ()
-
-    def _open_barrier(self) -> tuple[PerAsset, int] | None:
-        """Return the prices of a barrier that is still to be touched. Needs `_in_years`.
-
-        With them comes the side, 1 above or -1 below, on which the contract is gone on every date, or 0.
-        """
-        return None
 
     def _on_assets(self, assets: int, names: tuple[str, ...] | None) -> Self:
         """Return the contract once it has been checked against the model's assets. Raise `InputError`."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 from jddist.parsing.fields import Number, Parser, each, field, to_flag, whole
 from jddist.parsing.numerals import to_items
@@ -230,16 +230,6 @@ class Note(Terms):
     def _size(cls, stored: Stored) -> float:
         return stored.terms.get("notional", 100.0)
 
-    def _automatic_ends(self) -> Sequence[float]:
-        return self.times[self.first_call - 1 : -1 : self.call_every] if self.call == "auto" else ()
-
-    def _open_barrier(self) -> tuple[PerAsset, int] | None:
-        if self.barrier is None or self.touched or self.initial is None:
-            return None
-        if isinstance(self.initial, tuple):
-            return tuple(self.barrier * fixing for fixing in self.initial), 0
-        return self.barrier * self.initial, 0
-
     def _features(self) -> list[str]:
         return ["a note"]
 
@@ -283,31 +273,6 @@ class Note(Terms):
 
     def _past_notices(self, spot: PerAsset, assets: int, with_fixings: bool) -> Iterator[str]:
         return note_rules.past_notices(self, spot, assets, with_fixings)
-
-    def _in_years(self, spot: PerAsset) -> Self:
-        """Return the note by the times of the observations to come, with its fixings filled in."""
-        times = self.times
-        past = self._count - len(times)
-
-        def to_come(value: PerDate) -> PerDate:
-            if not isinstance(value, tuple):
-                return value
-            return value[past:] if len(set(value[past:])) > 1 else value[-1]
-
-        first = self.first_call - past
-        first = first if first > 0 else (first - 1) % self.call_every + 1
-        callable_still = first < len(times)
-        return self._with(
-            initial=spot if self.initial is None else self.initial,
-            observation_times=times,
-            payment_times=tuple(map(max, times, self._payments()[past:])),
-            coupon_per_period=to_come(self.coupon_per_period),
-            coupon_barrier=to_come(self.coupon_barrier),
-            call_level=to_come(self._call_levels()),
-            call=self.call if callable_still else "none",
-            first_call=first if callable_still else 1,
-            **dict.fromkeys(("maturity", "periods", "valuation_date", *self._dated.values())),
-        )
 
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
         return note_rules.notices(self, spot, assets)

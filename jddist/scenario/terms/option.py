@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -293,12 +293,6 @@ class Option(Terms):
     def _has_functions(self) -> bool:
         return isinstance(self.payoff, Payoff)
 
-    def _open_barrier(self) -> tuple[PerAsset, int] | None:
-        if not (barrier := self.barrier) or barrier.touched:
-            return None
-        ends = barrier.kind.endswith("out") and barrier.watch in ("exercise", "continuous")
-        return barrier.level, ends * (1 if barrier.kind.startswith("up") else -1)
-
     def _features(self) -> list[str]:
         """Name what this option has beyond a plain Bermudan."""
         if self.payoff == STOCK:
@@ -338,21 +332,6 @@ class Option(Terms):
             barrier=barrier,
             settles_today=keyed,
         )
-
-    def _in_years(self, spot: PerAsset) -> Self:
-        """Return the option without dates, as a Bermudan or as an American with time left."""
-        option, times = self, self.times
-        if self.payoff == STOCK:  # a call with no strike, exercised today
-            return self._with(payoff="call", style="bermudan", exercise_times=times, valuation_date=None)
-        if self.style == "american" and times[-1]:
-            barrier = self.barrier and self.barrier._with(watch="continuous")
-            option = self._with(maturity=times[-1], barrier=barrier)
-        elif self.expiry and self.periods and times[-1]:
-            option = self._with(maturity=times[-1])
-        elif not (self.maturity and self.periods):
-            option = self._with(style="bermudan", exercise_times=times, maturity=None, periods=None)
-        rights = min(self.rights, len(times))
-        return option._with(rights=rights, valuation_date=None, exercise_dates=None, expiry=None)
 
     def _is_european(self) -> bool:
         return self.style != "american" and sum(time > 0 for time in self.times) == 1

@@ -50,6 +50,12 @@ class Past:
         """Return the date on which a time falls, if the trade has a valuation date."""
         return self.day_counter.today and dt.date.fromordinal(max(self.day(time), 1))
 
+    def dates(self, times: Sequence[float]) -> dict[float, dt.date]:
+        """Return the dates of these times; none unless each is a whole number of days from today."""
+        if not self.day_counter.today or any(abs(self.time(self.day(time)) - time) > _HAIR for time in times):
+            return {}
+        return {time: dt.date.fromordinal(self.day(time)) for time in times if time >= 0}
+
     def series(self, asset: int) -> Series | None:
         """Return an asset's past prices, if there are any."""
         if self.fixings is None:

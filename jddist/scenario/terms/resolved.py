@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 
 from jddist.scenario.terms.past import Past, Watch
 from jddist.scenario.terms.payoff import Payoff
-from jddist.scenario.times import SAME_TIME
+from jddist.scenario.times import SAME_TIME, DayCounter
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,24 @@ class Resolved:
     def _resolved(self, past: Past) -> Self:
         """Resolving again changes nothing, so a moved market replays no date anew."""
         return self
+
+    @property
+    def _day_counter(self) -> DayCounter:
+        return self.past.day_counter
+
+    @property
+    def day_count(self) -> str:
+        return self._day_counter.day_count
+
+    @property
+    def automatic_ends(self) -> tuple[float, ...]:
+        """The times to come on which the contract may end early by nobody's choice."""
+        return ()
+
+    @property
+    def knocked_out_side(self) -> int:
+        """1 if the contract is gone above a barrier on every date, -1 if below one, and else 0."""
+        return 0
 
     @property
     def span(self) -> tuple[float, float, float]:
@@ -115,6 +133,10 @@ class ResolvedNote(Resolved):
         """The observations to come; with none left, the last payment, or today."""
         return self.schedule[self.passed :] or (max(*self.payments, 0.0),)
 
+    @property
+    def automatic_ends(self) -> tuple[float, ...]:
+        return tuple(self.schedule[n] for n in self.calls if n >= self.passed and self.call == "auto")
+
 
 @dataclass(frozen=True, eq=False)
 class ResolvedOption(Resolved):
@@ -142,4 +164,12 @@ class ResolvedOption(Resolved):
     @property
     def times(self) -> tuple[float, ...]:
         """The exercise times from today on; with none left, the last payment, or today."""
-        return tuple(time for time in self.schedule if time >= 0) or (max(*self.payments, 0.0),)
+        over = self.schedule[-1] < 0 or (self.schedule[-1] == 0 and self.settles_today)
+        return (max(*self.payments, 0.0),) if over else tuple(time for time in self.schedule if time >= 0)
+
+    @property
+    def knocked_out_side(self) -> int:
+        if (barrier := self.barrier) is None or barrier.knocks_in:
+            return 0
+        times = barrier.watch.times
+        return barrier.side * (times is None or times == self.schedule[self.passed :])

@@ -6,13 +6,13 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field
 
 from jddist.errors import InputError
 from jddist.language import reader
 from jddist.language.interpreter import SAME_MOMENT
 from jddist.language.product import Product
-from jddist.language.timeline import Timeline, Window, timeline_of
+from jddist.language.timeline import Timeline, timeline_of
 from jddist.parsing.fields import Number, field
 from jddist.parsing.labels import Labelled, order
 from jddist.parsing.table import Fault, Faults, folded_keys, under
@@ -24,7 +24,7 @@ from jddist.scenario.terms.base import Date, DayCount, OwnHolidays, Terms, sprea
 from jddist.scenario.terms.past import Past
 from jddist.scenario.terms.resolved_script import ResolvedScript
 from jddist.scenario.terms.script_source import SOURCES, product_of
-from jddist.scenario.terms.script_values import CONTINUOUS, Span, TermValues, in_years, to_schedule, to_value
+from jddist.scenario.terms.script_values import TermValues, in_years, to_schedule, to_value
 from jddist.scenario.times import days_notice, out_of_order
 from jddist.scenario.values import PerAsset
 from jddist.scenario.wording import script as wording
@@ -67,8 +67,6 @@ class Script(Terms):
     _keywords = ("source", "file")
     _action = ("early end", "the contract is ended by choice")
     _percentages: ClassVar[Mapping[str, Number]] = {"credit_spread": _SPREAD}
-    _closes: tuple[float, ...] | None = PrivateAttr(default=None)
-    """Today's prices, once `_in_years` has fixed them."""
 
     text: Annotated[str, field(str), Field(description="the script")]
     terms: Annotated[dict[str, Any], field(folded_keys)] = TermValues()
@@ -211,18 +209,6 @@ class Script(Terms):
 
     def _features(self) -> list[str]:
         return ["a script"]
-
-    def _in_years(self, spot: PerAsset) -> Self:
-        """Return the script with all its terms as numbers, past dates too, and with today's prices fixed."""
-        if self._closes is not None:
-            return self
-        terms = {
-            name: Span(start=value.start, end=value.end, every=CONTINUOUS) if type(value) is Window else value
-            for name, value in self._numbers().items()
-        }
-        script = self.model_copy(update={"terms": TermValues(terms), "valuation_date": None})
-        script._closes = spread(spot, 1)
-        return script
 
     def _has_past(self) -> bool:
         return self._times({block.schedule for block in self._product.blocks})[0] < SAME_MOMENT

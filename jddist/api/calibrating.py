@@ -85,7 +85,7 @@ def _by_kind(guess: Guess) -> tuple[Calibration, Iterable[Key]]:
     """Fit as a market with these quotes is fitted."""
     model = Fitter()(guess.model, guess.calendar)
     found = calibration_of(model, guess.calendar)
-    notices = (*unquoted(model, found._by_asset()), *found.notices)
+    notices = (*unquoted(model._in_years(guess.calendar), found._by_asset()), *found.notices)
     return replace(found, notices=notices), [(key,) for key in REPLACED if getattr(model.fitted, key)]
 
 

@@ -14,14 +14,15 @@ from jddist.calibration.forwards import integral, of_asset, smile_of
 from jddist.calibration.parameters import JUMPS
 from jddist.calibration.quotes import Quote, by_asset
 from jddist.calibration.smile import ModelSmile
-from jddist.scenario import LocalVolatility, Model
+from jddist.scenario.market.knots import ResolvedSurface
+from jddist.scenario.market.resolved import ResolvedModel
 
 
-def volatilities(model: Model, quotes: Sequence[Quote]) -> Array:
+def volatilities(model: ResolvedModel, quotes: Sequence[Quote]) -> Array:
     """Return the implied volatility that a model, with times in years, gives the option of each quote."""
     found = {}
     for asset, group in by_asset(quotes).items():
-        if isinstance(surface := of_asset(model.volatility, asset), LocalVolatility):
+        if isinstance(surface := of_asset(model.volatility, asset), ResolvedSurface):
             from jddist.calibration.local import asset as local  # It loads the compiler.
 
             found[asset] = iter(local.volatilities(model, asset, group, surface))
@@ -32,7 +33,7 @@ def volatilities(model: Model, quotes: Sequence[Quote]) -> Array:
     return np.array([next(found[quote.asset]) for quote in quotes])
 
 
-def _parts(model: Model, asset: int, longest: float) -> list[cumulants.Part]:
+def _parts(model: ResolvedModel, asset: int, longest: float) -> list[cumulants.Part]:
     jumps = [_part(JUMPS[source.law].part, source, asset) for source in model.jumps]
     if model.heston is not None:
         return [_part(cumulants.Heston, model.heston, asset), *jumps]

@@ -17,7 +17,7 @@ from jddist.calibration.quotes import Quote, asset_label, by_asset
 from jddist.calibration.search import FINE, search
 from jddist.calibration.unknowns import Unknowns, dotted
 from jddist.errors import InputError
-from jddist.scenario import Model
+from jddist.scenario.market.resolved import ResolvedModel
 
 # Of the assets' own opinions of a common parameter, these quantiles start a joint descent.
 _OPINIONS = (0.5, 0, 1)
@@ -27,7 +27,7 @@ _CASH_ROUNDS, _SETTLED = 5, 1e-5
 _POLISHING_ROUNDS, _POLISHING = 2, (200, 1e-14)
 
 
-def fit_own_fields(model: Model, quotes: Sequence[Quote]) -> tuple[Values, list[str]]:
+def fit_own_fields(model: ResolvedModel, quotes: Sequence[Quote]) -> tuple[Values, list[str]]:
     """Fit a model's own fields. Its times are in years. Return the values, and what to know of them.
 
     Raises
@@ -41,7 +41,7 @@ def fit_own_fields(model: Model, quotes: Sequence[Quote]) -> tuple[Values, list[
 
 
 def _problem(
-    model: Model, quotes: Sequence[Quote], fits_jumps: bool
+    model: ResolvedModel, quotes: Sequence[Quote], fits_jumps: bool
 ) -> tuple[dict[int, list[Quote]], Unknowns, dict[int, Cash]]:
     groups = by_asset([quote for quote in quotes if quote.weight])
     if not groups:
@@ -51,7 +51,7 @@ def _problem(
     return groups, unknowns, {asset: cash for asset, (_, cash) in markets.items()}
 
 
-def polished(model: Model, quotes: Sequence[Quote], fits_jumps: bool) -> Values:
+def polished(model: ResolvedModel, quotes: Sequence[Quote], fits_jumps: bool) -> Values:
     """Go downhill from a model that nearly fits, to the last digit, so that the end moves smoothly."""
     _, unknowns, dividends = _problem(model, quotes, fits_jumps)
     point = unknowns.guess
@@ -63,7 +63,7 @@ def polished(model: Model, quotes: Sequence[Quote], fits_jumps: bool) -> Values:
 
 
 def searched(
-    model: Model, quotes: Sequence[Quote], fits_jumps: bool
+    model: ResolvedModel, quotes: Sequence[Quote], fits_jumps: bool
 ) -> tuple[Values, list[diagnosis.Finding]]:
     """Search from many starts. Return the best values, and what to know of the quoted assets."""
     groups, unknowns, dividends = _problem(model, quotes, fits_jumps)
@@ -135,7 +135,7 @@ def _measured(unknowns: Unknowns, asset: int, cash: Cash, point: Array) -> bool:
     return bool(np.abs(offset - old.smile.offset).max() > _SETTLED)
 
 
-def _faults(model: Model, unknowns: Unknowns) -> Iterator[str]:
+def _faults(model: ResolvedModel, unknowns: Unknowns) -> Iterator[str]:
     counts = {}
     for asset, fitted in unknowns.assets.items():
         smile, needed = fitted.smile, len(unknowns.own(asset))
@@ -162,7 +162,7 @@ def _too_few(count: int, needed: int) -> str:
     )
 
 
-def unquoted(model: Model, quoted: Collection[int]) -> Iterator[str]:
+def unquoted(model: ResolvedModel, quoted: Collection[int]) -> Iterator[str]:
     """Say which assets are left as they were."""
     if idle := [asset_label(model, asset) for asset in range(model.assets) if asset not in quoted]:
         more = f" and {len(idle) - 5:,} more" * (len(idle) > 5)
@@ -177,5 +177,5 @@ def _held(unknowns: Unknowns) -> Iterator[str]:
         )
 
 
-def _about(model: Model, asset: int | None, text: str) -> str:
+def _about(model: ResolvedModel, asset: int | None, text: str) -> str:
     return text if asset is None or model.assets == 1 else f"{asset_label(model, asset)}: {text}"

@@ -7,7 +7,8 @@ from typing import Any
 
 from jddist.calibration.forwards import of_asset
 from jddist.calibration.unknowns import Key
-from jddist.scenario import Curve, Model
+from jddist.scenario import Curve, LocalVolatility, Model
+from jddist.scenario.market.knots import ResolvedCurve, ResolvedSurface
 
 Values = Mapping[Key, Mapping[int | None, Any]]
 """Each fitted field's values by asset; the asset is None for a value common to all."""
@@ -43,8 +44,12 @@ def _field(given: Any, by_asset: Mapping[int | None, Any], assets: int) -> Any:
 
 
 def _like(given: Any, value: Any) -> Any:
+    if isinstance(value, ResolvedSurface) and isinstance(given, LocalVolatility):
+        return LocalVolatility.model_construct(**vars(value))
     if not isinstance(value, list):
         return value
+    if isinstance(given, ResolvedCurve):
+        return given._with(values=tuple(value))
     # A knot of today says nothing and was not fitted, so it repeats the next.
     today = value[:1] * (len(given.values or ()) - len(value))
     return Curve(times=given.times, dates=given.dates, values=(*today, *value))

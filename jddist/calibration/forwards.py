@@ -18,7 +18,7 @@ from jddist.calibration.quotes import Quote
 from jddist.calibration.smile import Smile
 from jddist.errors import InputError
 from jddist.processes.piecewise import Piecewise, forwards
-from jddist.scenario import Model
+from jddist.scenario.market.resolved import ResolvedModel
 from jddist.scenario.times import SAME_TIME
 
 
@@ -27,7 +27,7 @@ def of_asset(value: Any, asset: int) -> Any:
     return value[asset] if isinstance(value, tuple) else value
 
 
-def smile_of(model: Model, asset: int, quotes: Sequence[Quote]) -> tuple[Smile, Cash]:
+def smile_of(model: ResolvedModel, asset: int, quotes: Sequence[Quote]) -> tuple[Smile, Cash]:
     """Return an asset's quotes against its forwards, and its cash dividends, for a model in years."""
     maturity, strike, volatility, weight = np.array(
         [(q.maturity, q.strike, q.implied_volatility, q.weight) for q in quotes]
@@ -43,12 +43,12 @@ def smile_of(model: Model, asset: int, quotes: Sequence[Quote]) -> tuple[Smile, 
     return replace(smile, shift=cash.shifts(smile)), cash
 
 
-def forwards_of(model: Model, asset: int, times: Array) -> Array:
+def forwards_of(model: ResolvedModel, asset: int, times: Array) -> Array:
     """Return an asset's forward prices, for a model in years."""
     return growth(model, asset, times) * _cash(model, asset).left(times)
 
 
-def _cash(model: Model, asset: int) -> Cash:
+def _cash(model: ResolvedModel, asset: int) -> Cash:
     own = [dividend for dividend in model.discrete_dividends if dividend.asset in (None, asset)]
     times, amounts, shares = np.reshape(
         [(d.time, d.amount or 0.0, d.fraction or 0.0) for d in own], (-1, 3)
@@ -58,18 +58,16 @@ def _cash(model: Model, asset: int) -> Cash:
     return Cash(times[paid], amounts[paid] / (kept[paid] * _grown(model, asset, times[paid])))
 
 
-def growth(model: Model, asset: int, times: Array) -> Array:
+def growth(model: ResolvedModel, asset: int, times: Array) -> Array:
     """Return the forwards that an asset would have without its cash dividends."""
     grown = _grown(model, asset, times)
     for dividend in model.discrete_dividends:
-        if dividend.asset in (None, asset) and dividend.time and dividend.fraction:
-            grown = grown * np.where(
-                dividend.time <= times + SAME_TIME, 1 - of_asset(dividend.fraction, asset), 1
-            )
+        if dividend.asset in (None, asset) and dividend.fraction:
+            grown = grown * np.where(dividend.time <= times + SAME_TIME, 1 - dividend.fraction, 1)
     return grown
 
 
-def _grown(model: Model, asset: int, time: Any) -> Array:
+def _grown(model: ResolvedModel, asset: int, time: Any) -> Array:
     rate = model.rate if model.quanto is None else of_asset(model.quanto.rate, asset)
     carry = integral(rate, time) - integral(of_asset(model.dividend, asset), time)
     return of_asset(model.spot, asset) * np.exp(carry)

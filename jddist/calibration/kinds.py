@@ -17,6 +17,7 @@ from jddist.calibration.forwards import forwards_of, of_asset, smile_of
 from jddist.calibration.quotes import Quote, asset_label
 from jddist.errors import InputError
 from jddist.scenario import Curve, Heston, Merton, Model
+from jddist.scenario.market.resolved import ResolvedModel
 
 # The searches start from many points of their own, so these only fill the fields.
 _VOLATILITY = 0.2
@@ -27,7 +28,7 @@ _MERTON = {"intensity": 0.5, "mean": -0.1, "stdev": 0.1}
 class Group(NamedTuple):
     """The quotes of assets that must be fitted together, which is mostly one, in a model in years."""
 
-    model: Model
+    model: ResolvedModel
     quotes: Sequence[Quote]
 
     @property
@@ -45,7 +46,7 @@ class Kind:
         own = [_VOLATILITY if n in quotes else _own_volatility(model, n) for n in range(model.assets)]
         return model._with(volatility=_per_asset(own), heston=None)
 
-    def is_joint(self, model: Model) -> bool:
+    def is_joint(self, model: ResolvedModel) -> bool:
         """Tell whether the assets have a fitted parameter in common."""
         return self.fits_jumps and model.assets > 1 and any(s.clock == "shared" for s in model.jumps)
 
@@ -69,7 +70,7 @@ class _Again(NamedTuple):
     kind: Kind
     group: Group
 
-    def moved(self, model: Model | None, quoted: Array, linear: bool) -> Values:
+    def moved(self, model: ResolvedModel | None, quoted: Array, linear: bool) -> Values:
         quotes = [
             replace(q, implied_volatility=v) for q, v in zip(self.group.quotes, quoted.tolist(), strict=True)
         ]
@@ -106,7 +107,7 @@ class _LocalAgain(NamedTuple):
     asset: int
     first: Any
 
-    def moved(self, model: Model | None, quoted: Array, linear: bool) -> Values:
+    def moved(self, model: ResolvedModel | None, quoted: Array, linear: bool) -> Values:
         return {("volatility",): {self.asset: self.first.moved(model, quoted, linear)}}
 
 

@@ -18,6 +18,7 @@ from jddist.calibration.unknowns import Key
 from jddist.errors import InputError
 from jddist.scenario import Model
 from jddist.scenario.market.fitted import FITS, Fitted
+from jddist.scenario.market.resolved import ResolvedModel
 from jddist.scenario.times import DayCounter
 
 
@@ -35,7 +36,7 @@ def quotes_of(model: Model, day_counter: DayCounter) -> list[Quote]:
     return selected(model.quotes, model._unquoted()._in_years(day_counter), day_counter)
 
 
-def groups_of(kind: Kind, model: Model, quotes: Sequence[Quote]) -> list[list[int]]:
+def groups_of(kind: Kind, model: ResolvedModel, quotes: Sequence[Quote]) -> list[list[int]]:
     """Return the positions of the quotes that are fitted together, for each such group."""
     if kind.is_joint(model):
         return [list(range(len(quotes)))]
@@ -43,7 +44,7 @@ def groups_of(kind: Kind, model: Model, quotes: Sequence[Quote]) -> list[list[in
     return [[n for n, quote in enumerate(quotes) if quote.asset == asset] for asset in assets]
 
 
-def setting(model: Model, asset: int) -> Hashable:
+def setting(model: ResolvedModel, asset: int) -> Hashable:
     """Return all that the options of an asset depend on, beside its volatility, in a model in years."""
     rate = model.rate if model.quanto is None else of_asset(model.quanto.rate, asset)
     paid = tuple((d.time, d.amount, d.fraction) for d in model.discrete_dividends if d.asset in (None, asset))

@@ -10,6 +10,7 @@ from typing import Any
 from jddist.errors import InputError
 from jddist.scenario import Model
 from jddist.scenario.market.quotes import asset_index
+from jddist.scenario.market.resolved import ResolvedModel
 
 
 @dataclass(frozen=True)
@@ -61,5 +62,5 @@ def by_asset(quotes: Sequence[Quote]) -> dict[int, list[Quote]]:
     return dict(sorted(groups.items()))
 
 
-def asset_label(model: Model, asset: int) -> str:
+def asset_label(model: Model | ResolvedModel, asset: int) -> str:
     return model.names[asset] if model.names else f"asset {asset}"

@@ -13,9 +13,9 @@ from jddist.calibration.quotes import Quote, asset_label
 from jddist.errors import InputError
 from jddist.parsing.numerals import to_number
 from jddist.parsing.words import plain
-from jddist.scenario import Model
 from jddist.scenario.market.quote import SHORTEST, QuoteRow
 from jddist.scenario.market.quotes import Quotes, RowFaults
+from jddist.scenario.market.resolved import ResolvedModel
 from jddist.scenario.times import DayCounter
 
 # Past this volatility times the root of the maturity, a call is within 1e-6 of its ceiling.
@@ -27,7 +27,7 @@ _SPREAD_FLOOR = 0.25
 _OTHER_UNITS, _DOUBTFUL_UNITS = 4.0, 1.25
 
 
-def selected(quotes: Quotes, model: Model, day_counter: DayCounter) -> list[Quote]:
+def selected(quotes: Quotes, model: ResolvedModel, day_counter: DayCounter) -> list[Quote]:
     """Return the quotes that count today, in their order, for a model in years.
 
     Rows that have expired or are blank are left out. Of a call and a put on one strike, the one that is out
@@ -60,7 +60,7 @@ def selected(quotes: Quotes, model: Model, day_counter: DayCounter) -> list[Quot
     return [found[n] for n in sorted(found)]
 
 
-def _quote(row: QuoteRow, asset: int, spot: float, day_counter: DayCounter, model: Model) -> Quote:
+def _quote(row: QuoteRow, asset: int, spot: float, day_counter: DayCounter, model: ResolvedModel) -> Quote:
     strike = row.strike if isinstance(row.strike, float) else float(f"{to_number(row.strike) * spot:.15g}")
     given = {**(row.kept or {}), **row.written(), "strike": strike, "implied_volatility": row.volatility}
     if row.asset == str(asset) and row.asset not in (model.names or ()):
@@ -72,7 +72,7 @@ def _quote(row: QuoteRow, asset: int, spot: float, day_counter: DayCounter, mode
 
 
 def _in_the_money(
-    model: Model, asset: int, rows: dict[int, QuoteRow], quotes: dict[int, Quote]
+    model: ResolvedModel, asset: int, rows: dict[int, QuoteRow], quotes: dict[int, Quote]
 ) -> Iterator[int]:
     """Yield the rows of options in the money whose strike has a row of the other type too."""
     typed = {n: quote for n, quote in quotes.items() if rows[n].type}
@@ -102,7 +102,7 @@ def _weighed(quotes: list[Quote]) -> list[Quote]:
     ]
 
 
-def unit_notices(model: Model, asset: int, quotes: Sequence[Quote]) -> list[str]:
+def unit_notices(model: ResolvedModel, asset: int, quotes: Sequence[Quote]) -> list[str]:
     """Return a notice if strikes may be in other units than the spot. Raise InputError if they are."""
     maturity, strike = np.array([(quote.maturity, quote.strike) for quote in quotes]).T
     ratios = strike / np.maximum(forwards_of(model, asset, maturity), 1e-300)

@@ -14,7 +14,7 @@ from jddist.calibration.objective import Asset
 from jddist.calibration.parameters import Block, Parameter
 from jddist.calibration.smile import Smile
 from jddist.calibration.transform import Index
-from jddist.scenario import Model
+from jddist.scenario.market.resolved import ResolvedModel
 
 Key = tuple[str | int, ...]
 """The way to a field of the model, such as ``("jumps", 0, "mean")``."""
@@ -33,7 +33,7 @@ class Unknowns:
 
     Parameters
     ----------
-    model : Model
+    model : ResolvedModel
         With its times in years.
     smiles : mapping
         The quotes that count, by the position of their asset.
@@ -54,7 +54,7 @@ class Unknowns:
         What a user should know about an asset's coordinates.
     """
 
-    def __init__(self, model: Model, smiles: Mapping[int, Smile], fits_jumps: bool = True) -> None:
+    def __init__(self, model: ResolvedModel, smiles: Mapping[int, Smile], fits_jumps: bool = True) -> None:
         self._model, self._fits_jumps = model, fits_jumps
         self.parameters: list[Parameter] = []
         self.keys: list[Key] = []

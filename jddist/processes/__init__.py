@@ -10,7 +10,8 @@ from jddist.processes.heston import Heston
 from jddist.processes.levy import Levy
 from jddist.processes.periods import Horizon
 from jddist.processes.process import Process
-from jddist.scenario import Equation, Model
+from jddist.scenario import Equation
+from jddist.scenario.market.resolved import ResolvedModel
 
 Builder = Callable[[Any, Horizon, Any], Process]
 
@@ -27,7 +28,9 @@ PROCESSES: list[tuple[Callable[[Any], bool], Builder]] = [
 """Each process, after a test for the models that it simulates. The first that fits is taken."""
 
 
-def resolve_process(model: Model | Equation, horizon: Horizon, base: Process | None = None) -> Process:
+def resolve_process(
+    model: ResolvedModel | Equation, horizon: Horizon, base: Process | None = None
+) -> Process:
     """The process of a model that is given in years.
 
     A moved market has the process of its `base`, whose use of the random numbers it follows where it can.

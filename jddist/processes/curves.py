@@ -10,7 +10,8 @@ import numpy as np
 from jddist.processes.jump_sources import each
 from jddist.processes.periods import HAIR, Period
 from jddist.processes.piecewise import Piecewise, forwards, on_knots
-from jddist.scenario import Curve, Model
+from jddist.scenario.market.knots import ResolvedCurve
+from jddist.scenario.market.resolved import ResolvedModel
 
 _LEAST_KEPT = 1e-12  # of a price, by a dividend of 100%, so that its logarithm stays finite
 
@@ -58,10 +59,10 @@ class MarketCurves(Curves):
         What a quanto's carry loses for each unit of its own volatility. `carry` has it, for the curve's.
     """
 
-    def __init__(self, model: Model, years: float) -> None:
+    def __init__(self, model: ResolvedModel, years: float) -> None:
         n, quanto = model.assets, model.quanto
         own, yields = _listed(quanto.rate if quanto else model.rate, n), _listed(model.dividend, n)
-        known = [v if isinstance(v, float | Curve) else None for v in _listed(model.volatility, n)]
+        known = [v if isinstance(v, float | ResolvedCurve) else None for v in _listed(model.volatility, n)]
         volatilities = [v or 0.0 for v in known]
         curves = dict.fromkeys([model.rate, *own, *yields, *volatilities])
         knots = np.unique(np.concatenate([forwards(curve)[0] for curve in curves]))
@@ -130,7 +131,7 @@ def _listed(value: Any, assets: int) -> list[Any]:
     return list(value) if isinstance(value, tuple) else [value] * assets
 
 
-def _dividends(model: Model) -> Dividends:
+def _dividends(model: ResolvedModel) -> Dividends:
     """Those of one moment are paid in the order in which they are listed."""
     times, falls, amounts = [], [], []
     for time, same_time in itertools.groupby(model.discrete_dividends, lambda dividend: dividend.time):

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jddist.processes.periods import HAIR
-from jddist.scenario import Curve
+from jddist.scenario.market.knots import ResolvedCurve
 
 
-def forwards(quoted: float | Curve, power: int = 1) -> tuple[np.ndarray, np.ndarray]:
+def forwards(quoted: float | ResolvedCurve, power: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Knots from 0, and the forward of ``value ** power`` after each. The curve is given in years.
 
     A flat curve has one knot, so that it gives the very figures of the plain number.
@@ -22,7 +22,7 @@ def forwards(quoted: float | Curve, power: int = 1) -> tuple[np.ndarray, np.ndar
     return knots[:-1], np.diff(knots * np.array([0, *values]) ** power) / np.diff(knots)
 
 
-def on_knots(quoted: Sequence[float | Curve], knots: np.ndarray, power: int = 1) -> np.ndarray:
+def on_knots(quoted: Sequence[float | ResolvedCurve], knots: np.ndarray, power: int = 1) -> np.ndarray:
     """The forwards (knots, curves) after each of `knots`, which include the curves' own."""
     own = [forwards(curve, power) for curve in quoted]
     return np.array([rates[np.searchsorted(times, knots, "right") - 1] for times, rates in own]).T

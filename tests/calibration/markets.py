@@ -5,7 +5,7 @@ import numpy as np
 import jddist
 from jddist.calibration.european import volatilities
 from jddist.calibration.quotes import Quote
-from jddist.scenario.times import Calendar
+from jddist.scenario.times import DayCounter
 
 HESTON = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7}
 MERTON = {"law": "merton", "intensity": 0.5, "mean": -0.2, "stdev": 0.15}
@@ -27,7 +27,7 @@ def options(maturities=MATURITIES, strikes=5):
 def quoted(model, terms=None):
     """The model's own implied volatilities, as a sheet's rows."""
     quotes = [Quote(asset, *term, 0.22) for asset in range(model.assets) for term in terms or options()]
-    found = volatilities(model._in_years(Calendar()), quotes).tolist()
+    found = volatilities(model._in_years(DayCounter()), quotes).tolist()
     return [
         {"asset": q.asset, "maturity": q.maturity, "strike": q.strike, "implied_volatility": volatility}
         for q, volatility in zip(quotes, found, strict=True)

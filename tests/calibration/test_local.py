@@ -10,6 +10,7 @@ import jddist
 from jddist.calibration.forwards import smile_of
 from jddist.calibration.local.equation import ForwardEquation, Row
 from jddist.calibration.quotes import Quote
+from jddist.scenario.times import DayCounter
 from pipelines import calibration as dax
 from pipelines import surface_fits
 from tests.calibration.markets import HESTON, KOU, MERTON, implied, market, options, quoted
@@ -75,7 +76,9 @@ def test_with_other_jumps_it_is_the_transform(jumps):
 def test_a_skew_with_curves_and_dividends_is_the_backward_grids(jumps):
     model = {"spot": 100, "rate": RATE, "dividend": 0.01, "volatility": SKEW, "discrete_dividends": DIVIDENDS}
     model, terms = model | {"jumps": jumps}, [(0.5, 70), (0.5, 110), (2, 60), (2, 125)]
-    smile, _ = smile_of(jddist.Model(**model), 0, [Quote(0, *term, 0.2) for term in terms])
+    smile, _ = smile_of(
+        jddist.Model(**model)._in_years(DayCounter()), 0, [Quote(0, *term, 0.2) for term in terms]
+    )
     expected = []
     for (maturity, strike), moneyness in zip(terms, smile.moneyness, strict=True):
         option = {
@@ -89,7 +92,7 @@ def test_a_skew_with_curves_and_dividends_is_the_backward_grids(jumps):
 
 
 def test_the_derivatives_are_those_of_the_prices():
-    model = market(volatility=0.2, jumps=[KOU], discrete_dividends=DIVIDENDS)
+    model = market(volatility=0.2, jumps=[KOU], discrete_dividends=DIVIDENDS)._in_years(DayCounter())
     smile, cash = smile_of(model, 0, [Quote(0, *term, 0.25) for term in options()])
     equation, local = ForwardEquation(model, 0, smile, cash, np.array(SKEW["times"])), np.array(SKEW["local"])
 

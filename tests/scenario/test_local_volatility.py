@@ -40,6 +40,7 @@ def test_the_resolved_surface_has_times_ahead_and_prices_for_each_row():
     surface = scenario(dated, valuation_date="2025-01-01")._in_years().model.volatility
     assert (surface.times, surface.prices) == ((0.2, 1), ((80, 100), (80, 100)))
     assert surface.local == ((0.3, 0.2), (0.25, 0.22))
+    assert not hasattr(surface, "dates")
     with pytest.raises(InputError, match=r"volatility\.dates: calendar dates need a valuation_date"):
         scenario(dated)
     with pytest.raises(InputError, match=r"row 1 \(2025-01-01\) is before the valuation date"):

@@ -71,7 +71,7 @@ def test_under_heston_it_is_todays_volatility_that_moves():
 
 
 def test_many_assets_have_one_correlation():
-    model = jddist.Model(spot=100, rate=0.02, volatility=0.2, assets=11)
+    model = jddist.Model(spot=100, rate=0.02, volatility=0.2, assets=11)._in_years(DayCounter())
     assert [p for p in parameters(model) if p.kind == "correlation"] == [Parameter("correlation")]
 
 

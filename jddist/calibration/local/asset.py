@@ -17,8 +17,10 @@ from jddist.calibration.parameters import rounded
 from jddist.calibration.quotes import Quote
 from jddist.errors import InputError
 from jddist.parsing.words import counted
-from jddist.scenario import LocalVolatility, Model
+from jddist.scenario import LocalVolatility
 from jddist.scenario.limits import MAX_FITTED_MATURITIES, MAX_FITTED_QUOTES
+from jddist.scenario.market.knots import ResolvedSurface
+from jddist.scenario.market.resolved import ResolvedModel
 
 # A level, a skew and a curvature.
 _FEWEST_QUOTES = 3
@@ -28,14 +30,16 @@ _REPORTED_FINENESS = 2
 _PRESSED = 1.1
 
 
-def volatilities(model: Model, asset: int, quotes: Sequence[Quote], surface: LocalVolatility) -> Array:
+def volatilities(
+    model: ResolvedModel, asset: int, quotes: Sequence[Quote], surface: ResolvedSurface
+) -> Array:
     """Return the implied volatility that a surface, in a model in years, gives the option of each quote."""
     ends = np.array(surface.times)
     equation = ForwardEquation(model, asset, *smile_of(model, asset, quotes), ends, _REPORTED_FINENESS)
-    return equation.volatilities(list(map(Row, map(np.log, surface._knots()), map(np.array, surface.local))))
+    return equation.volatilities(list(map(Row, map(np.log, surface.prices), map(np.array, surface.local))))
 
 
-def weights(model: Model, asset: int, quotes: Sequence[Quote]) -> Array:
+def weights(model: ResolvedModel, asset: int, quotes: Sequence[Quote]) -> Array:
     """Return the weights that the quotes have in the fit of a surface."""
     smile, _ = smile_of(model, asset, quotes)
     return smile.weight * reach(smile)
@@ -50,7 +54,7 @@ class LocalFit:
         If too few or too many quotes count.
     """
 
-    def __init__(self, model: Model, asset: int, quotes: Sequence[Quote]) -> None:
+    def __init__(self, model: ResolvedModel, asset: int, quotes: Sequence[Quote]) -> None:
         self._model, self._asset = model, asset
         self._counted = np.flatnonzero(weights(model, asset, quotes))
         self._quotes = [quotes[n] for n in self._counted.tolist()]
@@ -74,7 +78,7 @@ class LocalFit:
     def _found(self) -> Array:
         return self._equation.linearised(self._fit.rows(self._point), with_slopes=False)[0]
 
-    def start_from(self, surface: LocalVolatility) -> None:
+    def start_from(self, surface: ResolvedSurface) -> None:
         """Take the surface that an earlier fit to the same quotes gave, which leaves little to do."""
         if sum(map(len, surface.local)) == len(self._start):
             self._start = self._fit.point_of(surface)
@@ -82,10 +86,10 @@ class LocalFit:
     def surface(self) -> LocalVolatility:
         """Return the best surface, in the digits that a fit can mean."""
         best = self._fit.surface(self._point)
-        prices, local = ([list(map(rounded, row)) for row in rows] for rows in (best._knots(), best.local))
+        prices, local = ([list(map(rounded, row)) for row in rows] for rows in (best.prices, best.local))
         return LocalVolatility._of({"times": best.times, "prices": prices, "local": local})
 
-    def moved(self, model: Model | None, quoted: Array, linear: bool) -> LocalVolatility:
+    def moved(self, model: ResolvedModel | None, quoted: Array, linear: bool) -> ResolvedSurface:
         """Return the best surface on the same knots, for other `quoted` volatilities and another model.
 
         If `linear`, it is one step of Gauss and Newton's method with the derivatives of the first fit.

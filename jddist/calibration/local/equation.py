@@ -24,7 +24,7 @@ from jddist.calibration.local.jumps import Jumps
 from jddist.calibration.local.kernels import diffuse, readings
 from jddist.calibration.smile import Smile
 from jddist.calibration.transform import Index
-from jddist.scenario import Model
+from jddist.scenario.market.resolved import ResolvedModel
 from jddist.scenario.times import SAME_TIME
 
 # Log-prices are c sinh(this times a whole number), so that every maturity's law has about as many nodes.
@@ -70,7 +70,7 @@ class ForwardEquation:
 
     Parameters
     ----------
-    model : Model
+    model : ResolvedModel
         With times in years. Its own volatility is not read.
     asset : int
     smile, cash
@@ -82,7 +82,7 @@ class ForwardEquation:
     """
 
     def __init__(
-        self, model: Model, asset: int, smile: Smile, cash: Cash, ends: Array, fineness: int = 1
+        self, model: ResolvedModel, asset: int, smile: Smile, cash: Cash, ends: Array, fineness: int = 1
     ) -> None:
         self._smile, self._jumps = smile, Jumps(model.jumps, asset)
         self._ends, drift = np.append(ends[:-1], np.inf), self._jumps.drift

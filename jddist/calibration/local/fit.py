@@ -17,7 +17,7 @@ from jddist.calibration.black import Array
 from jddist.calibration.local import roughness
 from jddist.calibration.local.equation import ForwardEquation, Row
 from jddist.calibration.smile import Smile
-from jddist.scenario import LocalVolatility
+from jddist.scenario.market.knots import ResolvedSurface
 
 LOWEST, HIGHEST = 0.01, 3.0
 # In standard deviations: an option farther from the forward is worth under 1e-9 of it, which the equation
@@ -88,10 +88,10 @@ class SurfaceFit:
             guesses.append(implied + np.maximum(implied - level, 0))
         self.guess = _coordinates(np.clip(np.concatenate(guesses), 2 * LOWEST, HIGHEST / 1.5))
 
-    def surface(self, point: Array) -> LocalVolatility:
+    def surface(self, point: Array) -> ResolvedSurface:
         """Return the surface at these coordinates, to the last digit."""
         prices, local = zip(*((np.exp(knots), local) for knots, local in self.rows(point)), strict=True)
-        return LocalVolatility.model_construct(
+        return ResolvedSurface(
             times=tuple(self.ends.tolist()),
             prices=tuple(tuple(row.tolist()) for row in prices),
             local=tuple(tuple(row.tolist()) for row in local),
@@ -101,7 +101,7 @@ class SurfaceFit:
         local = np.split(_volatilities(point), np.cumsum([len(knots) for knots in self._knots])[:-1])
         return list(map(Row, self._knots, local))
 
-    def point_of(self, surface: LocalVolatility) -> Array:
+    def point_of(self, surface: ResolvedSurface) -> Array:
         """Return the coordinates of a surface that this fit gave."""
         return _coordinates(np.concatenate(surface.local))
 

@@ -26,8 +26,9 @@ from jddist.methods.problem import Problem
 from jddist.processes.piecewise import forwards
 from jddist.runtime.pool import InlinePool, Pool, Task
 from jddist.runtime.records import Folder
-from jddist.scenario import Curve, Model
 from jddist.scenario.market.curves import figures
+from jddist.scenario.market.knots import ResolvedCurve
+from jddist.scenario.market.resolved import ResolvedModel
 
 _VOLATILITY_STEP = 0.03  # of the lowest quoted value
 _LEAST_STEP = 1e-3  # Float32 blurs a shorter one.
@@ -57,7 +58,7 @@ class Shift(NamedTuple):
 def shifts(problem: Problem) -> dict[str, list[Shift]]:
     """By Greek. An `Equation` has none, as its drift and diffusion are the user's own."""
     model, years = problem.scenario._in_years().model, problem.times[-1]
-    if not isinstance(model, Model):
+    if not isinstance(model, ResolvedModel):
         return {}
     deviation = np.sqrt(np.diag(problem.process.proxy.total).mean() * years)
     step = float(np.clip(_RATE_STEP * deviation, *_RATE_STEPS) / max(years, 1e-9))
@@ -76,7 +77,7 @@ def _near_kink(problem: Problem, step: float) -> float:
     return float(np.clip((_KINK_REACH * step - distance) / ((_KINK_REACH - 1) * step), 0, 1) ** 2)
 
 
-def _of_volatility(asset: int, quoted: float | Curve) -> Shift:
+def _of_volatility(asset: int, quoted: float | ResolvedCurve) -> Shift:
     """Both shifts are upward where one downward would leave a negative variance."""
     lowest = min(figures(quoted))
     step = max(_VOLATILITY_STEP * lowest, _LEAST_STEP)
@@ -85,15 +86,15 @@ def _of_volatility(asset: int, quoted: float | Curve) -> Shift:
     return Shift(asset, _LEAST_STEP, 2 * _LEAST_STEP, 1.5 * _LEAST_STEP / (lowest + 1.5 * _LEAST_STEP))
 
 
-def _volatilities(model: Model) -> list[Any]:
+def _volatilities(model: ResolvedModel) -> list[Any]:
     assert model.volatility is not None
     return (
         list(model.volatility) if isinstance(model.volatility, tuple) else [model.volatility] * model.assets
     )
 
 
-def _shifted(quoted: float | Curve, step: float) -> float | Curve:
-    if isinstance(quoted, Curve):
+def _shifted(quoted: float | ResolvedCurve, step: float) -> float | ResolvedCurve:
+    if isinstance(quoted, ResolvedCurve):
         return quoted._with(values=tuple(value + step for value in quoted.values or ()))
     return quoted + step
 
@@ -112,7 +113,7 @@ def more_volatile(problem: Problem, step: float) -> Problem:
 
 def _bumped(problem: Problem, assets: Container[int] | None, step: float) -> Problem:
     model = problem.scenario._in_years().model
-    assert isinstance(model, Model)
+    assert isinstance(model, ResolvedModel)
     if assets is None:
         model = model._with(rate=_shifted(model.rate, step))
     else:

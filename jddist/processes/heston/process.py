@@ -26,7 +26,7 @@ from jddist.processes.periods import Horizon, Period
 from jddist.processes.process import Process
 from jddist.processes.shocks import CovarianceProxy, Shocks
 from jddist.processes.tails import Numeraire
-from jddist.scenario import Model
+from jddist.scenario.market.resolved import ResolvedModel
 
 # The error falls as the square of the step for a lone smooth price, and as the step itself where prices are
 # correlated, monitored continuously or drift with their volatility. Less is assumed of the first.
@@ -59,7 +59,7 @@ class Heston(Process, MoveSource):
     curves: MarketCurves
     walks = True
 
-    def __init__(self, model: Model, horizon: Horizon, base: Process | None = None) -> None:
+    def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:
         n, self._horizon = model.assets, horizon
         self.spot = self.scales = each(model.spot, n)
         self.curves = MarketCurves(model, horizon.years)

@@ -20,8 +20,8 @@ from jddist.processes.outcomes import UNMONITORED, Extremes, Step, Trial
 from jddist.processes.periods import Horizon, Period
 from jddist.processes.process import Hedgeable, Process
 from jddist.processes.shocks import CovarianceProxy, Jump, Shocks
-from jddist.scenario import Model
 from jddist.scenario.limits import MAX_WATCHES
+from jddist.scenario.market.resolved import ResolvedModel
 
 _JUST_BEYOND = 1e-5  # of a level, which is more than any allowance for ties
 _JUMPS_AN_INTERVAL = (
@@ -50,7 +50,7 @@ class Dynamics(Hedgeable):
     _root: np.ndarray
     step_order = 1.2  # The bracket of `Survival` falls as the step to a power from 1 to 2.
 
-    def __init__(self, model: Model, horizon: Horizon, base: Process | None = None) -> None:
+    def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:
         n, self._horizon, self._given_correlation = model.assets, horizon, model.correlation
         self.spot = self.scales = each(model.spot, n)
         self.curves = MarketCurves(model, horizon.years)

@@ -16,7 +16,8 @@ from jddist.parsing.table import Fault, Faults, Table, under
 from jddist.parsing.words import folded, is_sheet, plain
 from jddist.scenario.limits import MAX_KNOTS, MAX_YEARS
 from jddist.scenario.market import sheets
-from jddist.scenario.times import Calendar, date_list, moment, out_of_order, time_list
+from jddist.scenario.market.knots import Frozen, ResolvedCurve
+from jddist.scenario.times import DayCounter, date_list, moment, out_of_order, time_list
 from jddist.scenario.values import per_asset
 
 FROM_QUOTES = "quotes"
@@ -96,26 +97,26 @@ class Curve(Table):
     def _knot(self, index: int) -> str:
         return f"knot {index + 1} ({moment((self.times or self.dates or ())[index])})"
 
-    def _years(self, calendar: Calendar) -> tuple[float, ...]:
-        return self.times or tuple(map(calendar.years, self.dates or ()))
+    def _years(self, day_counter: DayCounter) -> tuple[float, ...]:
+        return self.times or tuple(map(day_counter.years, self.dates or ()))
 
-    def _in_years(self, calendar: Calendar) -> Curve:
+    def _in_years(self, day_counter: DayCounter) -> ResolvedCurve:
         """Return the curve by times and values, without a knot of today, which says nothing."""
         if self.times and self.values and self.times[0] > 0:
-            return self
-        knots = zip(self._years(calendar), self.values or self.discounts or (), strict=True)
+            return ResolvedCurve(self.times, self.values)
+        knots = zip(self._years(day_counter), self.values or self.discounts or (), strict=True)
         times, values = zip(*((time, figure) for time, figure in knots if time > 0), strict=True)
         if self.discounts:
             values = tuple(0.0 - math.log(factor) / time for time, factor in zip(times, values, strict=True))
-        return self._with(times=times, values=values, dates=None, discounts=None)
+        return ResolvedCurve(times, values)
 
 
 def check_span(
-    key: str, times: tuple[float, ...], knot: Callable[[int], str], calendar: Calendar
+    key: str, times: tuple[float, ...], knot: Callable[[int], str], day_counter: DayCounter
 ) -> Iterator[Fault]:
     """Check that knots at these times lie ahead, and not too far; `knot` names one by its index."""
     if times[0] < 0:
-        yield key, f"{knot(0)} is before the valuation date {calendar.today}; remove it"
+        yield key, f"{knot(0)} is before the valuation date {day_counter.today}; remove it"
     elif times[-1] == 0:
         yield key, "no knot lies after today; add one, or give a plain number"
     elif times[-1] > MAX_YEARS:
@@ -171,7 +172,7 @@ class Quoted:
             each(self.number, curve._given().get("values", ()), "knot")
         except ValueError as error:
             raise Faults(under("values", error)) from None
-        if curve.times and (faults := list(self.check(curve, Calendar()))):
+        if curve.times and (faults := list(self.check(curve, DayCounter()))):
             raise Faults(faults)
         return curve
 
@@ -185,10 +186,10 @@ class Quoted:
             )
         return (read_list or per_asset(self.one))(value)
 
-    def check(self, curve: Curve, calendar: Calendar) -> Iterator[Fault]:
+    def check(self, curve: Curve, day_counter: DayCounter) -> Iterator[Fault]:
         """Check what depends on the knots' distance from today."""
-        times = curve._years(calendar)
-        if faults := list(check_span("times" if curve.times else "dates", times, curve._knot, calendar)):
+        times = curve._years(day_counter)
+        if faults := list(check_span("times" if curve.times else "dates", times, curve._knot, day_counter)):
             yield from faults
         elif curve.discounts:
             yield from self._check_discounts(curve, times, curve.discounts)
@@ -236,9 +237,9 @@ def figures(value: Any) -> Iterable[float]:
     """Return every number of a field, with those of its curves. A surface has none that is quoted."""
     if isinstance(value, tuple):
         return [figure for item in value for figure in figures(item)]
-    if isinstance(value, Curve):
+    if isinstance(value, Curve | ResolvedCurve):
         return value.values or ()
-    return () if value is None or isinstance(value, Table | str) else (value,)
+    return () if value is None or isinstance(value, Table | Frozen | str) else (value,)
 
 
 def curves(key: str, value: Any) -> list[tuple[str, Curve]]:
@@ -248,11 +249,11 @@ def curves(key: str, value: Any) -> list[tuple[str, Curve]]:
     return [(key, value)] if isinstance(value, Curve) else []
 
 
-def in_years(value: Any, calendar: Calendar) -> Any:
+def in_years(value: Any, day_counter: DayCounter) -> Any:
     """Return a field's value with each of its curves and surfaces by times."""
     if isinstance(value, tuple) and any(isinstance(item, Table) for item in value):
-        return tuple(in_years(item, calendar) for item in value)
-    return value._in_years(calendar) if hasattr(value, "_in_years") else value
+        return tuple(in_years(item, day_counter) for item in value)
+    return value._in_years(day_counter) if hasattr(value, "_in_years") else value
 
 
 YIELD = Quoted(Number(-10, 10, doubt=1), doubtful=0.25)

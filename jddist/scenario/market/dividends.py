@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Annotated, Any, ClassVar
 
@@ -13,7 +14,8 @@ from jddist.parsing.table import Fault, Table
 from jddist.parsing.words import counted, shown
 from jddist.scenario.assets import position
 from jddist.scenario.limits import MAX_PRICE, MAX_YEARS
-from jddist.scenario.times import SAME_TIME, Calendar, years
+from jddist.scenario.market.knots import Frozen
+from jddist.scenario.times import SAME_TIME, DayCounter, years
 from jddist.scenario.values import PerAsset, per_asset, price, to_name
 
 _AMOUNT = price(Number(0, MAX_PRICE), "the amount in cash, or use fraction")
@@ -72,8 +74,8 @@ class Dividend(Table):
         """The field that says how much is paid."""
         return "fraction" if self.amount is None else "amount"
 
-    def _years(self, calendar: Calendar) -> float:
-        return calendar.years(self.date) if self.date else self.time or 0.0
+    def _years(self, day_counter: DayCounter) -> float:
+        return day_counter.years(self.date) if self.date else self.time or 0.0
 
     def _payer(self, assets: int, names: Sequence[str] | None) -> int | None:
         """Return the index of the asset that pays, or None if all do. Raise ValueError if there is none."""
@@ -92,15 +94,31 @@ class Dividend(Table):
         )
 
 
+@dataclass(frozen=True)
+class ResolvedDividend(Frozen):
+    """A dividend to come: cash or a share of the price, paid by the asset with this index, or by all."""
+
+    time: float
+    asset: int | None
+    amount: float | None
+    fraction: float | None
+
+    @property
+    def _size(self) -> str:
+        """The field that says how much is paid."""
+        return "fraction" if self.amount is None else "amount"
+
+
 def dividends_in_years(
-    dividends: Iterable[Dividend], assets: int, names: Sequence[str] | None, calendar: Calendar
-) -> tuple[Dividend, ...]:
-    """Return the dividends to come in time order, each with a time, one number, and an index or no asset."""
+    dividends: Iterable[Dividend], assets: int, names: Sequence[str] | None, day_counter: DayCounter
+) -> tuple[ResolvedDividend, ...]:
+    """Return the dividends to come in time order."""
     plain = []
     for dividend in dividends:
-        if (time := dividend._years(calendar)) <= SAME_TIME:
+        if (time := dividend._years(day_counter)) <= SAME_TIME:
             continue
         size = getattr(dividend, dividend._size)
         shares = enumerate(size) if isinstance(size, tuple) else [(dividend._payer(assets, names), size)]
-        plain += [dividend._with(time=time, date=None, asset=n, **{dividend._size: s}) for n, s in shares]
-    return tuple(sorted(plain, key=lambda dividend: dividend.time or 0.0))
+        is_cash = dividend.amount is not None
+        plain += [ResolvedDividend(time, n, *((s, None) if is_cash else (None, s))) for n, s in shares]
+    return tuple(sorted(plain, key=lambda dividend: dividend.time))

@@ -14,7 +14,8 @@ from jddist.parsing.table import Fault, Faults, Table
 from jddist.parsing.words import counted, folded, plain
 from jddist.scenario.limits import MAX_PRICE, MAX_SURFACE_KNOTS, MAX_SURFACE_SIDE
 from jddist.scenario.market.curves import FROM_QUOTES, VOLATILITY, Curve, check_span
-from jddist.scenario.times import Calendar, date_list, moment, out_of_order, time_list
+from jddist.scenario.market.knots import ResolvedSurface
+from jddist.scenario.times import DayCounter, date_list, moment, out_of_order, time_list
 from jddist.scenario.values import per_asset, price
 
 Row = tuple[float, ...]
@@ -89,7 +90,7 @@ class LocalVolatility(Table):
         yield from out_of_order("times", self.times, "time")
         yield from out_of_order("dates", self.dates, "date")
         if self.times:
-            yield from self._check_dates(Calendar())
+            yield from self._check_dates(DayCounter())
 
     def _check_prices(self) -> Iterator[Fault]:
         rows: Any = self.prices if self._has_prices_by_row else (self.prices,)
@@ -119,9 +120,11 @@ class LocalVolatility(Table):
                 )
                 return
 
-    def _check_dates(self, calendar: Calendar) -> Iterator[Fault]:
+    def _check_dates(self, day_counter: DayCounter) -> Iterator[Fault]:
         """Check what depends on the rows' distance from today."""
-        return check_span("times" if self.times else "dates", self._years(calendar), self._knot, calendar)
+        return check_span(
+            "times" if self.times else "dates", self._years(day_counter), self._knot, day_counter
+        )
 
     @property
     def _has_prices_by_row(self) -> bool:
@@ -135,16 +138,13 @@ class LocalVolatility(Table):
     def _knot(self, index: int) -> str:
         return f"row {index + 1} ({moment((self.times or self.dates or ())[index])})"
 
-    def _years(self, calendar: Calendar) -> Row:
-        return self.times or tuple(map(calendar.years, self.dates or ()))
+    def _years(self, day_counter: DayCounter) -> Row:
+        return self.times or tuple(map(day_counter.years, self.dates or ()))
 
-    def _in_years(self, calendar: Calendar) -> LocalVolatility:
-        """Return the surface by times above 0, with a tuple of prices for each row."""
-        if self.times and self.times[0] > 0 and self._has_prices_by_row:
-            return self
-        rows = zip(self._years(calendar), self._knots(), self.local, strict=True)
-        times, prices, local = zip(*(row for row in rows if row[0] > 0), strict=True)
-        return self._with(times=times, prices=prices, local=local, dates=None)
+    def _in_years(self, day_counter: DayCounter) -> ResolvedSurface:
+        """Return the surface without a row that ends today, which holds for no time."""
+        rows = zip(self._years(day_counter), self._knots(), self.local, strict=True)
+        return ResolvedSurface(*zip(*(row for row in rows if row[0] > 0), strict=True))
 
     def _notices(self, key: str, spot: float) -> Iterator[str]:
         knots = self._knots()

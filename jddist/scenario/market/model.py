@@ -38,7 +38,8 @@ from jddist.scenario.market.jumps import Kou, Merton, sources, to_source
 from jddist.scenario.market.local import LocalVolatility, VolatilityPerAsset, surfaces, to_volatility
 from jddist.scenario.market.quanto import Quanto
 from jddist.scenario.market.quotes import Quotes, read_once, to_quotes
-from jddist.scenario.times import NO_VALUATION_DATE, SAME_TIME, Calendar
+from jddist.scenario.market.resolved import ResolvedModel, ResolvedQuanto
+from jddist.scenario.times import NO_VALUATION_DATE, SAME_TIME, DayCounter
 from jddist.scenario.values import PerAsset, per_asset, to_names
 
 SPOT = Number(1 / MAX_PRICE, MAX_PRICE, note=", as a price is positive")
@@ -231,41 +232,52 @@ class Model(Table):
     def _surface_key(self, asset: int) -> str:
         return f"volatility.{asset}" if isinstance(self.volatility, tuple) else "volatility"
 
-    def _check_dates(self, calendar: Calendar) -> Iterator[Fault]:
+    def _check_dates(self, day_counter: DayCounter) -> Iterator[Fault]:
         """Check the curves, surfaces and dividends that are given by dates."""
         if self.quotes:
-            yield from self.quotes.check_dates(calendar)
+            yield from self.quotes.check_dates(day_counter)
         for key, surface in {self._surface_key(k): each for k, each in self._surfaces().items()}.items():
-            if surface.dates and not calendar.today:
+            if surface.dates and not day_counter.today:
                 yield f"{key}.dates", NO_VALUATION_DATE
             elif surface.dates:
-                yield from ((f"{key}.{inner}", text) for inner, text in surface._check_dates(calendar))
+                yield from ((f"{key}.{inner}", text) for inner, text in surface._check_dates(day_counter))
         for name, value, kind in self._quoted():
             for key, curve in curves(name, value):
-                if curve.dates and not calendar.today:
+                if curve.dates and not day_counter.today:
                     yield f"{key}.dates", NO_VALUATION_DATE
                 elif curve.dates:
-                    yield from ((f"{key}.{inner}", text) for inner, text in kind.check(curve, calendar))
-        for index, dividend in enumerate(() if calendar.today else self.discrete_dividends):
+                    yield from ((f"{key}.{inner}", text) for inner, text in kind.check(curve, day_counter))
+        for index, dividend in enumerate(() if day_counter.today else self.discrete_dividends):
             if dividend.date:
                 yield f"discrete_dividends.{index}.date", NO_VALUATION_DATE
                 return
 
-    def _in_years(self, calendar: Calendar) -> Self:
-        """Return the model with curves by times and values, valid matrices, and the dividends to come."""
+    def _in_years(self, day_counter: DayCounter) -> ResolvedModel:
+        """Return the model that is ready to price."""
         if self.quotes:
-            return self._plain()._in_years(calendar)
+            return self._plain()._in_years(day_counter)
         jumps = tuple(
             source._with(size_correlation=repaired(source.size_correlation)) for source in self.jumps
         )
-        return self._with(
-            correlation=repaired(self.correlation),
+        quanto = None
+        if given := self.quanto:
+            quanto = ResolvedQuanto(
+                in_years(given.rate, day_counter), given.fx_volatility, given.fx_correlation
+            )
+        return ResolvedModel(
+            assets=self.assets,
+            names=self.names,
+            spot=self.spot,
+            heston=self.heston,
+            correlation=repaired(self.correlation) or 0.0,
             jumps=self.jumps if jumps == self.jumps else jumps,
-            rate=in_years(self.rate, calendar),
-            volatility=in_years(self.volatility, calendar),
-            dividend=in_years(self.dividend, calendar),
-            quanto=self.quanto and self.quanto._with(rate=in_years(self.quanto.rate, calendar)),
-            discrete_dividends=dividends_in_years(self.discrete_dividends, self.assets, self.names, calendar),
+            rate=in_years(self.rate, day_counter),
+            volatility=in_years(self.volatility, day_counter),
+            dividend=in_years(self.dividend, day_counter),
+            quanto=quanto,
+            discrete_dividends=dividends_in_years(
+                self.discrete_dividends, self.assets, self.names, day_counter
+            ),
         )
 
     def _part(self, underlyings: Sequence[str]) -> Self:
@@ -292,17 +304,17 @@ class Model(Table):
         own = None if part.volatility == FROM_QUOTES else part.volatility
         return part._with(names=(names[positions[0]],), volatility=own)
 
-    def _horizon_notices(self, last: float, calendar: Calendar) -> Iterator[str]:
+    def _horizon_notices(self, last: float, day_counter: DayCounter) -> Iterator[str]:
         """Yield what to know about a trade whose `last` time is so many years away."""
         if self.quotes:
-            yield from self.quotes.outlasted(self.names, self.assets, last, calendar)
+            yield from self.quotes.outlasted(self.names, self.assets, last, day_counter)
 
-    def _notices(self, calendar: Calendar) -> Iterator[str]:
+    def _notices(self, day_counter: DayCounter) -> Iterator[str]:
         for key, value, kind in self._quoted():
             yield from kind.notices(f"model.{key}", value)
         yield from quoted_rules.notices(self)
         if self.quotes:
-            yield from self.quotes.notices(calendar)
+            yield from self.quotes.notices(day_counter)
         if self.quotes and self.fitted:
             yield from (*self.fitted.errors, *self.fitted.notices)
         for asset, surface in self._surfaces().items():
@@ -312,7 +324,7 @@ class Model(Table):
         if self.heston:
             yield from self.heston._notices()
             yield from self.heston._correlation_notices(self.correlation, self.assets)
-        if past := sum(dividend._years(calendar) <= SAME_TIME for dividend in self.discrete_dividends):
+        if past := sum(dividend._years(day_counter) <= SAME_TIME for dividend in self.discrete_dividends):
             yield f"dropped {counted(past, 'dividend')} of today or earlier"
         for index, source in enumerate(self.jumps):
             if source.clock == "per-asset" and source.size_correlation and self.assets > 1:

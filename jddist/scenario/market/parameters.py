@@ -14,11 +14,11 @@ from jddist.parsing.words import plain
 from jddist.scenario.market.correlation import Correlation, impossible, repaired
 from jddist.scenario.market.curves import VOLATILITY, Curve
 from jddist.scenario.market.equation import Equation
-from jddist.scenario.market.local import LocalVolatility
-from jddist.scenario.market.model import Model
+from jddist.scenario.market.knots import ResolvedCurve, ResolvedSurface
+from jddist.scenario.market.resolved import ResolvedModel
 from jddist.scenario.times import DayCounter
 
-Market = TypeVar("Market", bound=Model | Equation)
+Market = TypeVar("Market", bound=ResolvedModel | Equation)
 
 MOST_PAIRED = 10
 """With more assets, the pairs' correlations are one parameter."""
@@ -47,14 +47,14 @@ class Parameter(NamedTuple):
         return self.asset in (None, asset) and self.bucket in (None, bucket)
 
 
-def parameters(model: Model | Equation) -> list[Parameter]:
+def parameters(model: ResolvedModel | Equation) -> list[Parameter]:
     """List each single parameter. Of an `Equation`, only the spots are known."""
     assets = range(model.assets)
     found = [Parameter("spot", asset) for asset in assets]
-    return [*found, *_of_model(model)] if isinstance(model, Model) else found
+    return [*found, *_of_model(model)] if isinstance(model, ResolvedModel) else found
 
 
-def _of_model(model: Model) -> Iterator[Parameter]:
+def _of_model(model: ResolvedModel) -> Iterator[Parameter]:
     assets = range(model.assets)
     for asset, volatility in enumerate(by_asset(model.volatility, model)):
         yield from (Parameter("volatility", asset, bucket=time) for time in _knots(volatility))
@@ -75,19 +75,19 @@ def _of_model(model: Model) -> Iterator[Parameter]:
 def moved(model: Market, moves: Mapping[Parameter, float]) -> Market:
     """Return a copy with each parameter moved by its amount. Raise `InputError` if that is no market."""
     for parameter, amount in moves.items():
-        if amount and parameter.kind != "spot" and not isinstance(model, Model):
+        if amount and parameter.kind != "spot" and not isinstance(model, ResolvedModel):
             raise InputError(f"an Equation has no {parameter.kind} to move, as its functions are your own")
         if amount:
             model = _MOVERS[parameter.kind](model, parameter, amount)
     return model
 
 
-def by_asset(value: Any, model: Model | Equation) -> tuple[Any, ...]:
+def by_asset(value: Any, model: ResolvedModel | Equation) -> tuple[Any, ...]:
     """Return a per-asset field with an entry for each asset."""
     return tuple(value) if isinstance(value, tuple) else (value,) * model.assets
 
 
-def correlations(model: Model) -> list[list[float]]:
+def correlations(model: ResolvedModel) -> list[list[float]]:
     """Return the correlations as a full matrix."""
     given, assets = model.correlation, range(model.assets)
     if isinstance(given, tuple):
@@ -99,17 +99,19 @@ def _knots(term: Any) -> tuple[float | None, ...]:
     return getattr(term, "times", None) or (None,)
 
 
-def _each(value: Any, model: Model, parameter: Parameter, change: Callable[[Any], Any]) -> tuple[Any, ...]:
+def _each(
+    value: Any, model: ResolvedModel, parameter: Parameter, change: Callable[[Any], Any]
+) -> tuple[Any, ...]:
     listed = enumerate(by_asset(value, model))
     return tuple(change(own) if parameter.asset in (None, asset) else own for asset, own in listed)
 
 
 def _shifted(term: Any, bucket: float | None, amount: float) -> Any:
     """A number, or the knots of a curve or the rows of a surface that lie at `bucket`."""
-    if not isinstance(term, Curve | LocalVolatility):
+    if not isinstance(term, ResolvedCurve | ResolvedSurface):
         return term + amount
     shifts = [amount * (bucket in (None, time)) for time in term.times or ()]
-    if isinstance(term, Curve):
+    if isinstance(term, ResolvedCurve):
         return term._with(values=tuple(map(sum, zip(term.values or (), shifts, strict=True))))
     rows = zip(term.local, shifts, strict=True)
     return term._with(local=tuple(tuple(value + shift for value in row) for row, shift in rows))
@@ -122,13 +124,13 @@ def _within(name: str, value: float, low: float, high: float = float("inf")) -> 
     return value
 
 
-def _spot(model: Model, parameter: Parameter, amount: float) -> Model:
+def _spot(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     if amount <= -1:
         raise InputError("a spot would not be positive")
     return model._with(spot=_each(model.spot, model, parameter, lambda spot: spot * (1 + amount)))
 
 
-def _volatility(model: Model, parameter: Parameter, amount: float) -> Model:
+def _volatility(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     """Under Heston's model it is today's volatility, the root of `v0`, that moves."""
 
     def today(variance: float) -> float:
@@ -136,12 +138,12 @@ def _volatility(model: Model, parameter: Parameter, amount: float) -> Model:
 
     def term(given: Any) -> Any:
         new = _shifted(given, parameter.bucket, amount)
-        if isinstance(new, LocalVolatility):
+        if isinstance(new, ResolvedSurface):
             if (least := min(map(min, new.local))) <= 0:
                 raise InputError(f"a local volatility would be {least:.4g}, which is not positive")
-        elif isinstance(new, Curve):
+        elif isinstance(new, ResolvedCurve):
             _within("a volatility", min(new.values or ()), 0.0)
-            for _, fault in VOLATILITY.check(new, DayCounter()):
+            for _, fault in VOLATILITY.check(Curve.model_construct(**vars(new)), DayCounter()):
                 raise InputError(fault.partition(";")[0])
         else:
             _within("a volatility", new, 0.0)
@@ -152,7 +154,7 @@ def _volatility(model: Model, parameter: Parameter, amount: float) -> Model:
     return model._with(volatility=_each(model.volatility, model, parameter, term))
 
 
-def _correlation(model: Model, parameter: Parameter, amount: float) -> Model:
+def _correlation(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     new: Correlation
     if parameter.asset is None and not isinstance(model.correlation, tuple):
         new = _within("a correlation", model.correlation + amount, -1.0, 1.0)
@@ -167,16 +169,16 @@ def _correlation(model: Model, parameter: Parameter, amount: float) -> Model:
     return model._with(correlation=new)
 
 
-def _rate(model: Model, parameter: Parameter, amount: float) -> Model:
+def _rate(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     return model._with(rate=_shifted(model.rate, parameter.bucket, amount))
 
 
-def _dividend(model: Model, parameter: Parameter, amount: float) -> Model:
+def _dividend(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     yields = _each(model.dividend, model, parameter, lambda term: _shifted(term, parameter.bucket, amount))
     return model._with(dividend=yields)
 
 
-def _cash_dividend(model: Model, parameter: Parameter, amount: float) -> Model:
+def _cash_dividend(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     """A dividend that all assets pay is first dealt out among them."""
     dividends = []
     for paid in model.discrete_dividends:
@@ -187,7 +189,7 @@ def _cash_dividend(model: Model, parameter: Parameter, amount: float) -> Model:
     return model._with(discrete_dividends=tuple(dividends))
 
 
-def _jump_intensity(model: Model, parameter: Parameter, amount: float) -> Model:
+def _jump_intensity(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     def raised(intensity: float) -> float:
         return _within("a jump intensity", intensity + amount, 0.0)
 
@@ -201,7 +203,7 @@ def _jump_intensity(model: Model, parameter: Parameter, amount: float) -> Model:
     return model._with(jumps=tuple(sources))
 
 
-def _fx_correlation(model: Model, parameter: Parameter, amount: float) -> Model:
+def _fx_correlation(model: ResolvedModel, parameter: Parameter, amount: float) -> ResolvedModel:
     def raised(correlation: float) -> float:
         return _within("an fx_correlation", correlation + amount, -1.0, 1.0)
 

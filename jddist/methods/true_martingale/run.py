@@ -25,6 +25,7 @@ _JUMPS_A_FIT = 2000  # Neighbouring dates are pooled until a regression sees abo
 _PRIOR_SAMPLES = 30  # The European hedge counts for this many paths, or jumps, against a correction.
 _RIDGE = 1e-3  # The hedges to the next date and to maturity are nearly alike, and would else offset.
 _FAINTEST = 1e-4  # A hedge that is this much smaller than the largest gets no correction to speak of.
+_SEEN_TODAY = 0.25  # Today's squared hedge counts as at least this share of that at the period's end.
 
 
 def bounds(pool: Pool, problem: Problem) -> Bounds:
@@ -149,19 +150,25 @@ def _literal_equations(problem: Problem, paths: Paths, chunk: int, policy: Recor
 def _pooled_equations(problem: Problem, paths: Paths, chunk: int, policy: Record) -> np.ndarray:
     """For each period, regress what the European hedge leaves of H on the gains of four hedges.
 
-    They are the Wiener and the jump term, each for the next date and for maturity. A last column holds
-    the gains' expected squares, which a sample with few jumps cannot show.
+    They are the Wiener and the jump term, each for the next date and for maturity. A sixth column holds
+    the gains' expected squares, which a sample with few jumps cannot show. For the first period, a seventh
+    holds those from the prices at its end.
     """
-    hedge, out = _hedge(problem), np.zeros((problem.dates, 4, 6))
+    hedge, out = _hedge(problem), np.zeros((problem.dates, 4, 7))
     terms = (np.arange(len(hedge.variances)) >= hedge.drivers) == np.array([[False], [True]])
+
+    def squares(basis: np.ndarray, date: int) -> np.ndarray:
+        each = np.einsum("fip,fip->fi", basis[1:], basis[1:]) * hedge.variances
+        return (each @ terms.T).ravel() * problem.periods[date].years
+
     for date, x, basis, increments, cash in _backward(problem, paths, chunk, policy):
         gain = (terms.astype(np.float32) @ (basis[1:] * increments)).reshape(4, -1).astype(float)
         cash -= problem.discounts[-1] * (gain[2] + gain[3])
         left = cash - problem.discounts[-1] * problem.european.values(x, [problem.remaining(date)])[0]
-        squares = (
-            np.einsum("fip,fip->fi", basis[1:], basis[1:]) * hedge.variances * problem.periods[date].years
-        )
-        out[date] += np.column_stack([gain @ gain.T, gain @ left, (squares @ terms.T).ravel()])
+        out[date, :, :6] += np.column_stack([gain @ gain.T, gain @ left, squares(basis, date)])
+    x, batch = paths.read(problem, "prices", chunk, 1), _batch(problem, hedge)
+    later = hedge.basis(x[:, :batch], problem.periods[0], 0)
+    out[0, :, 6] = squares(later, 0) * x.shape[1] / later.shape[2]
     return out
 
 
@@ -175,7 +182,10 @@ def _pooled_solution(problem: Problem, hedge: Hedge, equations: np.ndarray, path
         pooled = np.tensordot(weights, equations, 1)
         ridge = _RIDGE + _PRIOR_SAMPLES / np.array([paths, weights @ jumps + 1e-100] * 2)
         floor = _FAINTEST * np.diag(pooled).max() + 1e-14 * paths
-        pooled[range(4), range(4)] += ridge * pooled[:, 5] + floor
+        # Today's hedge may be nearly 0, as where opposed assets offset. A correction that is fitted to it
+        # would be huge, and the sub-steps would apply it to the large hedges that follow.
+        unseen = np.maximum(_SEEN_TODAY * equations[date, :, 6] - equations[date, :, 5], 0)
+        pooled[range(4), range(4)] += ridge * pooled[:, 5] + floor + unseen
         next_date, maturity = solve(pooled[:, :5]).reshape(2, 2)
         wiener, jump = np.column_stack([np.zeros(2), next_date, maturity + problem.discounts[-1]])
         coefficients[date, : hedge.drivers], coefficients[date, hedge.drivers :] = wiener, jump

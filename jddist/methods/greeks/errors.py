@@ -61,7 +61,13 @@ class Judge:
             "theta": np.array([1 / years]),
         }
         size = problem.payoff.size / problem.payoff.scale
-        self._at_stake = min(self._price, _AT_THE_MONEY * size * life.mean())
+        self._most_at_stake = _AT_THE_MONEY * size * life.mean()
+        self._at_stake = min(self._price, self._most_at_stake)
+
+    def note_delta(self, delta: np.ndarray) -> None:
+        """Beside a knock-out the price is nearly 0, and it is delta that shows how much is at stake."""
+        moved = np.abs(delta / self._per_value["delta"]) * np.abs(self._problem.once(BumpSizes.of).away)
+        self._at_stake = max(self._at_stake, min(moved.max(), self._most_at_stake))
 
     def sizes(self, greeks: np.ndarray, values: np.ndarray) -> np.ndarray:
         """What each entry's error is judged against: its Greek's largest entry, unless that is near 0."""

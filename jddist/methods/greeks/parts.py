@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ import numpy as np
 from jddist.contracts.payoff import FEW_ASSETS
 from jddist.methods.blocks import BATCH, NANOSECOND, batches
 from jddist.methods.estimates import Record
-from jddist.methods.greeks.stencils import Stencil
+from jddist.methods.greeks.stencils import Design, Stencil
 from jddist.methods.greeks.steps import BumpSizes
 from jddist.methods.greeks.values import GAP, VALUE, first_period, whole_paths
 from jddist.methods.one_step.policy import FittedPolicy
@@ -187,7 +186,10 @@ class Advantages(Part):
         return max(GROUP * self.share, self._stencil(problem).together)
 
     def runs(self, problem: Problem) -> int:
-        return 1 + len(self._stretches(problem)) * self._stencil(problem).bumps
+        stencil, stretches = self._stencil(problem), self._stretches(problem)
+        if stencil.away.any():
+            return problem.once(_distinct_bumps, stencil, stretches)
+        return 1 + len(stretches) * stencil.bumps
 
     def _stretches(self, problem: Problem) -> tuple[float, ...]:
         """Many dear bumps stand at one step only, if the diffusion keeps their bias small."""
@@ -226,12 +228,13 @@ class Advantages(Part):
             stencil.design(np.random.default_rng(directions), steps, stretch, paths)
             for stretch in self._stretches(problem)
         ]
-        here = process.start(paths) * (1 + _JITTER * rng.uniform(-1, 1, paths // replicate_size)).repeat(
-            replicate_size
-        )
-        moves = itertools.chain([0], *(design.moves for design in designs))
+        jitter = _JITTER * rng.uniform(-1, 1, paths // replicate_size).repeat(replicate_size)
+        here, away = process.start(paths) * (1 + jitter), problem.once(BumpSizes.of).away
+        for asset in np.flatnonzero(away):
+            here[asset] = process.spot[asset] * (1 + away[asset] * np.abs(jitter))
+        moves, places = _distinct(designs)
         starts = (np.maximum(here + move, 0 if process.positive else -np.inf) for move in moves)
-        values = self._values(policy, starts, seed)
+        values = self._values(policy, starts, seed)[places]
         fine, *coarse = (
             design.combine(bumps - values[0], values[0])
             for design, bumps in zip(designs, np.split(values[1:], len(designs)), strict=True)
@@ -243,6 +246,21 @@ class Advantages(Part):
         return np.array(np.broadcast_arrays(estimate, step_bias, fine[:, GAP], values[0, GAP]))
 
 
+def _distinct(designs: list[Design]) -> tuple[list[np.ndarray], list[int]]:
+    """The moves to run, as one-sided designs repeat some; and the place among them of none, then of each."""
+    moves = [0 * designs[0].moves[0], *(move for design in designs for move in design.moves)]
+    keys = [(move + 0.0).tobytes() for move in moves]
+    distinct = dict(zip(keys, moves, strict=True))
+    places = {key: place for place, key in enumerate(distinct)}
+    return list(distinct.values()), [places[key] for key in keys]
+
+
+def _distinct_bumps(problem: Problem, stencil: Stencil, stretches: tuple[float, ...]) -> int:
+    steps = problem.once(BumpSizes.of).sized(1) * problem.process.scales
+    designs = [stencil.design(np.random.default_rng(0), steps, k, stencil.together) for k in stretches]
+    return len(_distinct(designs)[0])
+
+
 @dataclass(frozen=True)
 class FirstPeriod(Advantages):
     """A stencil on the mean of the first date's fitted value."""
@@ -250,7 +268,8 @@ class FirstPeriod(Advantages):
     dear = False
 
     def _measures_bias(self, problem: Problem) -> bool:
-        return self.fraction > _SHORT and problem.assets <= FEW_ASSETS
+        central = not self._stencil(problem).away.any()
+        return central and self.fraction > _SHORT and problem.assets <= FEW_ASSETS
 
     def _stretches(self, problem: Problem) -> tuple[float, ...]:
         return (1, 2, 1.5) if self._measures_bias(problem) else (1, 2)

@@ -167,7 +167,10 @@ def _simulate(pool: Pool, policy: FittedPolicy, found: Bounds) -> tuple[Figures,
         sizer = Sizer(pool, policy, found._replace(policy=record), effort_factor)
         names = np.array(parts[0].entries(problem))
         pilots = sizer.pilots(parts, effort)
-        sizes = judge.sizes(names, np.sum([pilot.mean[ESTIMATE] for pilot in pilots], axis=0))
+        rough = np.sum([pilot.mean[ESTIMATE] for pilot in pilots], axis=0)
+        if first == "delta":
+            judge.note_delta(rough[: problem.assets])
+        sizes = judge.sizes(names, rough)
         done = sizer.finish(
             pilots, sizes * [_WISHES[name].aim / effort_factor**0.5 for name in names], effort
         )

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from jddist.contracts.payoff import FEW_ASSETS
+from jddist.methods.greeks.steps import BumpSizes
 from jddist.methods.problem import Problem
 from jddist.numerics.quadrature import GROUP
 from jddist.processes.periods import Period
@@ -43,6 +44,19 @@ class Design(NamedTuple):
     moves: np.ndarray
     combine: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
+    def extrapolated(self, shift: np.ndarray) -> Design:
+        """The same entries, from the design around two other states: a `shift` (rows, 1) away, and two.
+
+        No bump then crosses a barrier that lies just behind today's state.
+        """
+        around = np.concatenate([np.zeros_like(self.moves[:1]), self.moves])
+
+        def combine(changes: np.ndarray, value: np.ndarray) -> np.ndarray:
+            near, far = (self.combine(own[1:] - own[0], value + own[0]) for own in np.split(changes, 2))
+            return 2 * near - far
+
+        return Design(np.concatenate([around + shift, around + 2 * shift]), combine)
+
 
 class Stencil(ABC):
     """Where bumps are dear, a few in random directions stand in for one in each direction.
@@ -56,6 +70,8 @@ class Stencil(ABC):
         The paths whose designs depend on each other.
     shortening : float
         The share of the prices' own steps that it should be given.
+    away : ndarray (assets,)
+        As `BumpSizes` has it, if the stencil moves the prices.
     """
 
     entries: list[str]
@@ -65,10 +81,18 @@ class Stencil(ABC):
 
     def __init__(self, problem: Problem, dear: bool) -> None:
         self._problem, self._dear, self._start = problem, dear, problem.process.start(1)
+        self.away = problem.once(BumpSizes.of).away
 
-    @abstractmethod
     def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
         """For `steps` (assets,) in the prices, made `stretch` times as long."""
+        central = self._central(rng, steps, stretch, paths)
+        if not self.away.any():
+            return central
+        return central.extrapolated(self._along_prices(stretch * steps * self.away).sum(0))
+
+    @abstractmethod
+    def _central(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
+        """The design around today's state."""
 
     def _along_prices(self, steps: np.ndarray) -> np.ndarray:
         """A move (assets, rows, 1) in each price."""
@@ -89,7 +113,7 @@ class Curvatures(Stencil):
         self.bumps = 2 * (n + len(self.pairs[0]))
         self.shortening = _across(problem, self.moved) if dear else 1.0
 
-    def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
+    def _central(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
         (i, j), n, h = self.pairs, len(steps), stretch * steps[:, None, None]
         single = self._along_prices(stretch * steps)
         moves = np.concatenate([single, single[i] + single[j]])
@@ -118,10 +142,10 @@ class Pairs(Curvatures):
         super().__init__(problem, dear)
         self.entries, self.bumps = self.entries[2 * problem.assets :], 2 if dear else self.bumps
 
-    def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
+    def _central(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
         (i, j), n = self.pairs, len(steps)
         if not self._dear:
-            moves, combine = super().design(rng, steps, stretch, paths)
+            moves, combine = super()._central(rng, steps, stretch, paths)
             return Design(moves, lambda changes, value: combine(changes, value)[2 * n :])
         signs = _signs(rng, n, paths)
         moves = (self._along_prices(stretch * steps)[..., 0].T @ signs)[None]
@@ -135,8 +159,9 @@ class Variances(Stencil):
     def __init__(self, problem: Problem, dear: bool) -> None:
         super().__init__(problem, dear)
         self.entries, self.bumps = ["vega"] * problem.assets, 2 * problem.assets
+        self.away = np.zeros(problem.assets)
 
-    def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
+    def _central(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
         n, roots = len(steps), np.sqrt(self._problem.process.variances)
         h = stretch * _VARIANCE_STEP / 4 * np.maximum(roots, _LEAST_VOLATILITY)
         rows = np.eye(n, 2 * n, n)[..., None]
@@ -159,10 +184,11 @@ class Theta(Stencil):
         self.entries, self._at_random = ["theta"], dear or self._root.shape[1] > _MOST_DRIVERS
         self.bumps = 2 * (1 if self._at_random else self._root.shape[1]) + 1 + (self._intensity > 0)
 
-    def design(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
+    def _central(self, rng: np.random.Generator, steps: np.ndarray, stretch: float, paths: int) -> Design:
         process, root = self._problem.process, self._root
         steps = np.concatenate([steps, _VARIANCE_STEP * np.maximum(process.variances, _LEAST_VOLATILITY**2)])
-        reach = stretch / max((np.linalg.norm(root, axis=1) / steps).max(), 1)  # the root of a time
+        norm = 1 if self._at_random and self.away.any() else 2  # Beside a barrier no signs may go farther.
+        reach = stretch / max((np.linalg.norm(root, norm, axis=1) / steps).max(), 1)  # the root of a time
         years = stretch**2 * _DRIFT_STEP / max((np.abs(self._drift) / steps).max(), 1)
         noise, alike = root.T[..., None], 1 if self._dear else GROUP  # A group's bumps swap their points.
         if self._at_random:

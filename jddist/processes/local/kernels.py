@@ -166,7 +166,8 @@ def _walk_asset(
             _note(out, at + plane, plane, sides, x)
     store(out, at, x)
     for s in range(len(sides)):
-        store(out, at + (1 + s) * plane, load(out, at + (1 + s) * plane) * sides[s])
+        far = load(out, at + (1 + s) * plane) * sides[s]
+        store(out, at + (1 + s) * plane, where_less(far, LEAST, 0.0, exp2_within(far * LOG2_E, _LOG2_LIMIT)))
 
 
 @kernel
@@ -179,7 +180,8 @@ def walk(
     cells: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Walk the log-prices in plane 0 of `out` (jobs, 1 + sides, assets, LANES); add their extremes.
+    """Walk the log-prices in plane 0 of `out` (jobs, 1 + sides, assets, LANES).  The extremes follow,
+    as factors of the spots.
 
     Each job takes one of the noise's `tiles` through one of the `periods` in `tables` (k, intervals, assets).
     `grid` has the steps and the end of each sub-interval, and the sides: -1 for a lowest and 1 for a highest.

@@ -22,7 +22,7 @@ from jddist.numerics.cubics import NODES_A_CELL
 _CELLS_A_DEVIATION = (
     4  # of the Wiener increment. Twice as many move no price by a hundredth of its step error.
 )
-_SHORTEST_RESOLVED = 1e-4  # years. A shorter step moves the price too little to need finer cells.
+_SHORTEST_RESOLVED = 2.5e-4  # years. A shorter step moves the price too little to need finer cells.
 _WIDEST_RESOLVED = (
     128.0  # of the driver's range, past which cells widen. It is log(3.6) at a volatility of 1%.
 )

@@ -13,6 +13,7 @@ from jddist.numerics.cubics import NODES_A_CELL, cells_through
 from jddist.processes.local.maps import Maps, Row, drivers_at, step_maps
 
 _MOST_CELLS = 2**14  # over the log-price, and for a drift to cross. Only volatilities far below 1% need more.
+_WIDER = 2  # Cells over the log-price are this many drivers' cells wide, where those are narrowest.
 _DIGITS = 9  # Steps that agree to this many are meant to be equal.
 
 
@@ -22,17 +23,14 @@ class Tables:
     Attributes
     ----------
     cells : ndarray (cells, 4)
-        It only grows, so it serves every step that was asked for before it is read. Row 0 is the identity.
+        It only grows, so it serves every step that was asked for before it is read. Row 0 is the identity, for
+        an asset without a surface: its log-price is its own driver.
     """
 
     def __init__(self) -> None:
         self.cells, self._used = np.array([[0, 1, 0, 0]], np.float32), 1
         self._steps: dict[Hashable, tuple[Any, ...]] = {}
         self._lock = threading.Lock()
-
-    def flat_step(self, variance: float, years: float, growth: float) -> tuple[Any, ...]:
-        """As `step`, for a volatility that does not depend on the price. The log-price is its own driver."""
-        return 0, 0, 0, 1, 0, 0, 0, 0, 0, math.sqrt(variance * years), (growth - variance / 2) * years
 
     def step(self, name: Hashable, row: Row, years: float, growth: float, pull: float) -> tuple[Any, ...]:
         """The fields of `kernels.STEP` for the row of this `name`. Drivers are in cells from the spot's.
@@ -57,7 +55,7 @@ class Tables:
             return (drivers_at(maps.starts, x) - first) / NODES_A_CELL - (centre + 0.5)
 
         span = maps.starts[-1] - maps.starts[0]
-        spacing = max(np.diff(maps.starts).min(), span / (NODES_A_CELL * _MOST_CELLS)) * NODES_A_CELL
+        spacing = max(_WIDER * np.diff(maps.starts).min(), span / (NODES_A_CELL * _MOST_CELLS)) * NODES_A_CELL
         lowest, highest = np.round((maps.starts[[0, -1]]) / spacing).astype(int).tolist()
         x = (np.arange(NODES_A_CELL * (highest + 1 - lowest) + 1) / NODES_A_CELL + lowest - 0.5) * spacing
         into = self._added(cells_through(driver(x), tuple(spacing / (width * edges)))) + 1 - lowest

@@ -1,0 +1,86 @@
+"""An asset's local volatility as arrays, and what a quick survey shows of the part that its paths reach.
+
+Surveys work in Lamperti's coordinate, the integral of 1 / sigma over the log-price. A path spreads there about
+as a Wiener process does, and the logarithm of sigma is linear between knots.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from jddist.processes.local.maps import Row
+from jddist.scenario import LocalVolatility
+
+_QUANTILES = ndtri((np.arange(1024) + 0.5) / 1024)
+# A smile is sharpest at short maturities, where its curvature is about 1 / t. The best steps then grow as
+# t**(2/3). With this weight, the first quarter of a year has twice the steps of a late one.
+_EARLY = 0.4
+
+
+def graded(times: np.ndarray) -> np.ndarray:
+    """The clock on which time steps are of about equal length. It runs fast at first."""
+    return times + _EARLY * np.cbrt(np.maximum(times, 0))
+
+
+class Surface:
+    """A `LocalVolatility` in years, up to a horizon.
+
+    Attributes
+    ----------
+    changes : ndarray (rows - 1,)
+        The times at which one row gives way to the next, different one.
+    """
+
+    def __init__(self, given: LocalVolatility, spot: float, years: float) -> None:
+        rows = list(zip(given._knots(), given.local, strict=True))
+        starts = [0.0, *(given.times or ())]
+        kept = [k for k in range(len(rows)) if not k or (starts[k] <= years and rows[k] != rows[k - 1])]
+        self.rows = [Row(np.log(np.array(rows[k][0]) / spot), np.array(rows[k][1], float)) for k in kept]
+        self.changes, self._years = np.array([starts[k] for k in kept[1:]]), max(years, 1e-9)
+        self.most = max(float(row.volatilities.max()) for row in self.rows)
+
+    def row_after(self, times: np.ndarray | float) -> np.ndarray:
+        """The index of the row that holds just after each time."""
+        return np.searchsorted(self.changes, times, "right")
+
+    def _surveyed(self) -> Iterator[tuple[float, float, np.ndarray, np.ndarray]]:
+        """Each row's start and end, its knots' distances from the spot, and the logarithms of its values."""
+        times = [0, *self.changes, self._years]
+        for row, start, end in zip(self.rows, times, times[1:], strict=False):
+            knots = np.union1d(row.knots, [0.0])
+            distances = (with_spot := Row(knots, row.at(knots))).distances()
+            if end > start:
+                yield start, end, distances - distances[knots == 0], np.log(with_spot.volatilities)
+
+    def typical_variance(self) -> float:
+        """A year, on average over the horizon."""
+        total = 0.0
+        for start, end, distances, logs in self._surveyed():
+            reached = _QUANTILES * ((start + end) / 2) ** 0.5
+            total += (end - start) * np.exp(2 * np.interp(reached, distances, logs).mean())
+        return total / self._years
+
+    def largest_variance(self, low: float, high: float) -> float:
+        """The mean over the horizon of its largest value from `low` to `high` standard deviations."""
+        total = 0.0
+        for start, end, distances, logs in self._surveyed():
+            reached = distances.clip(low * end**0.5, high * end**0.5)
+            total += (end - start) * np.exp(2 * np.interp(reached, distances, logs).max())
+        return total / self._years
+
+    def roughness(self, rates: np.ndarray) -> np.ndarray:
+        """How much of the surface's shape lies within one step, at these steps a `graded` year.
+
+        It is the mean square by which the logarithm of sigma departs from a straight line over a standard
+        deviation each way. It falls as the step to a power of 1.5 or 2, once steps are short beside the knots.
+        """
+        total = np.zeros(len(rates))
+        for start, end, distances, logs in self._surveyed():
+            reached = _QUANTILES * ((start + end) / 2) ** 0.5
+            deviations = np.sqrt((end - start) / np.diff(graded(np.array([start, end]))) / rates)[:, None]
+            below, here, above = (np.interp(reached + k * deviations, distances, logs) for k in (-1, 0, 1))
+            total += (end - start) * np.square((below + above) / 2 - here).mean(1)
+        return total / self._years

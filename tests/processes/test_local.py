@@ -103,7 +103,7 @@ def test_the_kernel_is_a_plain_walk():
     ((_, noise),) = steps.noise(rng, shocks.wiener, shocks.jumps)
     growth, lowest, highest = 100 * steps.walked(noise, np.log(x[None] / 100))[:, 0]
     seen = plain_walk(process, steps, noise, x)
-    watched = seen[steps.parts.watched]
+    watched = seen[steps.parts.monitored]
     assert 0 < np.count_nonzero(lowest == 0) < 100
     for found, expected in ((100 * np.exp(growth / 100), seen[-1]), (lowest, watched.min(0)), (highest, watched.max(0))):
         np.testing.assert_allclose(found, expected, rtol=2e-4, atol=2e-3)

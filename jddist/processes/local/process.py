@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 import numpy as np
 
 from jddist.numerics.quadrature import GROUP
-from jddist.numerics.sampling import stream
+from jddist.numerics.sampling import stream, turned
 from jddist.numerics.simd import LANES, padded
 from jddist.processes.clocks import ShockRule
 from jddist.processes.curves import MarketCurves, after_dividends
@@ -24,7 +24,7 @@ from jddist.processes.moves import NUMBERS_AT_A_TIME, Moves, MoveSource, Tiles, 
 from jddist.processes.outcomes import Extremes, InnerPoints, Step, Trial
 from jddist.processes.periods import Horizon, Period
 from jddist.processes.process import Hedgeable, Process
-from jddist.processes.shocks import Jump, Shocks, Spread
+from jddist.processes.shocks import Jump, Shocks, CovarianceProxy
 from jddist.processes.tails import Numeraire
 from jddist.scenario import Model
 
@@ -53,13 +53,14 @@ class Local(Hedgeable, MoveSource):
         self.sources = [LogJumps(j, n, horizon.longest_period) for j in model.jumps if np.any(j.intensity)]
         surfaces = {k: Surface(given, self.spot[k], horizon.years) for k, given in model._surfaces().items()}
         root = correlation_root(model.correlation, n)
+        root = turned(root, base.dynamics.root) if isinstance(base, Local) else root
         compensator = sum((source.compensator for source in self.sources), np.zeros(n))
         self.dynamics = Dynamics(
             self.spot, surfaces, root, curves.fx_covariance, self.sources, compensator, Tables()
         )
         self.drivers = self.hedged = root.shape[1]
-        self.spread = _proxy(self.dynamics, curves, horizon.years)
-        self.directions = _directions(root, np.diag((base or self).spread.diffusion))
+        self.proxy = _proxy(self.dynamics, curves, horizon.years)
+        self.directions = _directions(root, np.diag((base or self).proxy.diffusion))
         changes = [curves.knots(), curves.dividends.times, *(s.changes for s in surfaces.values())]
         self._changes = np.unique(np.concatenate(changes))
         # A moved market keeps its base's steps, and so its random numbers.
@@ -142,7 +143,7 @@ class Local(Hedgeable, MoveSource):
 
     def _rule(self, steps: TimeSteps, period: Period, points: int) -> ShockRule:
         if (key := (steps.law, points)) not in self._rules:
-            self._rules[key] = ShockRule(self.sources, self.spread, steps.coordinates, period.years, points)
+            self._rules[key] = ShockRule(self.sources, self.proxy, steps.coordinates, period.years, points)
         return self._rules[key]
 
     def tiles(
@@ -249,11 +250,11 @@ def _stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([table.view(np.uint8) for table in tables]).view(kernels.INTERVAL)
 
 
-def _proxy(model: Dynamics, curves: MarketCurves, years: float) -> Spread:
+def _proxy(model: Dynamics, curves: MarketCurves, years: float) -> CovarianceProxy:
     n, correlation = len(model.spot), model.root @ model.root.T
     typical = np.array([model.surfaces[k].typical_variance() if k in model.surfaces else 0 for k in range(n)])
     volatility = np.sqrt(typical + np.diag(curves.volatility_products(0, years)))
-    return Spread(
+    return CovarianceProxy(
         curves.mean_carry(model.spot, years) - model.fx_covariance * np.sqrt(typical),
         correlation * np.outer(volatility, volatility),
         sum((source.covariance for source in model.sources), np.zeros((n, n))),

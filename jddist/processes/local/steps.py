@@ -11,7 +11,7 @@ import numpy as np
 from jddist.numerics.sampling import normals
 from jddist.numerics.simd import LANES
 from jddist.processes.bridges import MOST_MODES, QUASI_RANDOM, Bridge
-from jddist.processes.intervals import Legs
+from jddist.processes.intervals import SubIntervals
 from jddist.processes.jump_sources import LogJumps
 from jddist.processes.local import kernels
 from jddist.processes.local.kernels import Noise
@@ -46,7 +46,7 @@ class Dynamics(NamedTuple):
 
     @property
     def correlated(self) -> bool:
-        return np.count_nonzero(self.root @ self.root.T) > len(self.root)
+        return not np.array_equal(self.root, np.eye(len(self.root)))
 
 
 class TimeSteps:
@@ -61,7 +61,7 @@ class TimeSteps:
     """
 
     def __init__(
-        self, dynamics: Dynamics, parts: Legs, rows: np.ndarray, sides: Sequence[int], counts: np.ndarray
+        self, dynamics: Dynamics, parts: SubIntervals, rows: np.ndarray, sides: Sequence[int], counts: np.ndarray
     ) -> None:
         self._dynamics, self.parts, self._rows, self.counts = dynamics, parts, rows, counts
         self.sides, self.total, self.layout = sides, int(counts.sum()), Layout.of(False, False, sides)
@@ -92,7 +92,7 @@ class TimeSteps:
             for k, (row, length, rate) in enumerate(each):
                 steps[k, asset] = model.tables.step((asset, row), surface.rows[row], length, rate, pull)
         table["fall"], table["cash"] = parts.fall, np.minimum(parts.cash / model.spot, _LARGEST_CASH)
-        table["monitored"], table["leaves"] = parts.watched[:, None], True
+        table["monitored"], table["leaves"] = parts.monitored[:, None], True
         table["leaves"][:-1] = (steps[1:] != steps[:-1]) | (parts.fall[:-1] != 0) | (parts.cash[:-1] != 0)
         return table
 

@@ -1,4 +1,4 @@
-"""A worst-of autocallable note under local volatility: jddist beside DAL, the fastest open pricer found for it.
+"""A worst-of autocallable under local volatility: jddist beside DAL, the fastest open pricer found for it.
 
 python -m pipelines.local_volatility
 
@@ -86,7 +86,9 @@ def beside_peer(client: Client) -> None:
     for paths, days in _PEER_SIZES if importlib.util.find_spec("dal") else ():
         price, seconds = peer(paths, days)
         rows.append([f"DAL, {paths:,} paths, {days}-day steps", f"{price:.3f}", f"{seconds:.2f}"])
-    table(f"{NOTE.name}, known to lie from {NOTE.low:.3f} to {NOTE.high:.3f}", ["run", "price", "CPU s"], rows)
+    table(
+        f"{NOTE.name}, known to lie from {NOTE.low:.3f} to {NOTE.high:.3f}", ["run", "price", "CPU s"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -20,4 +20,8 @@ def random_surface(seed, kind, years=1.0):
 
 
 def flat_surface(volatility):
-    return {"times": [0.2, 0.7], "prices": [[60, 95, 140], [80, 120]], "local": [[volatility] * 3, [volatility] * 2]}
+    return {
+        "times": [0.2, 0.7],
+        "prices": [[60, 95, 140], [80, 120]],
+        "local": [[volatility] * 3, [volatility] * 2],
+    }

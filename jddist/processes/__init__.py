@@ -8,6 +8,7 @@ from typing import Any
 from jddist.processes.euler import Euler
 from jddist.processes.heston import Heston
 from jddist.processes.levy import Levy
+from jddist.processes.local import Local
 from jddist.processes.periods import Horizon
 from jddist.processes.process import Process
 from jddist.scenario import Equation
@@ -23,6 +24,7 @@ def _fills(field: str) -> Callable[[Any], bool]:
 PROCESSES: list[tuple[Callable[[Any], bool], Builder]] = [
     (_fills("diffusion"), Euler),
     (_fills("heston"), Heston),
+    (lambda model: bool(model._surfaces()), Local),
     (_fills("volatility"), Levy),
 ]
 """Each process, after a test for the models that it simulates. The first that fits is taken."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from jddist.numerics.compiled import kernel
 from jddist.numerics.sampling import Mixer, normals, principal_root
 from jddist.processes.jump_laws import EVERY_ASSET, LAWS, Kind, Law
-from jddist.processes.shocks import Jumps, Source
+from jddist.processes.shocks import Jump, Jumps, Source
 from jddist.scenario import Kou, Merton
 
 _DENSE = 16  # Above this many jumps a period on one clock, drawing only their sum is cheaper.
@@ -51,6 +52,14 @@ def _settled(root: np.ndarray) -> np.ndarray:
         left, _, right = np.linalg.svd(own.T @ towards)
         turned.append(own @ left @ right)
     return np.hstack(turned)
+
+
+def rare_directions(root: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """All the assets' drivers together, and then each one's own, the most volatile first."""
+    together = root.sum(0)
+    length = np.linalg.norm(together)
+    own = root[np.argsort(-variances, kind="stable")]
+    return np.vstack([together / length, own]) if len(root) > 1 and length > 1e-6 else own
 
 
 class LogJumps(Source):
@@ -152,6 +161,15 @@ class LogJumps(Source):
         move = np.zeros((len(self.intensity), 1))
         self.add(np.random.default_rng(0), move, Jumps(np.zeros(1, int), np.array([clock]), z[:, None]))
         return move[:, 0]
+
+
+def jumper(
+    sources: Sequence[LogJumps], jumps: Sequence[Jump], assets: int
+) -> Callable[[float, np.ndarray], np.ndarray]:
+    """As `Hedgeable.jumper`, for jumps that multiply prices."""
+    sizes = [sources[jump.source].log_size(jump.clock, jump.normals) for jump in jumps]
+    factors = np.exp(np.column_stack([np.zeros(assets), *sizes]))
+    return lambda t, x: x[:, None, :] * factors[..., None]
 
 
 @kernel

@@ -32,6 +32,11 @@ class Jumps(NamedTuple):
         summed = None if self.summed is None else self.summed[which]
         return Jumps(self.path[which], self.clock[which], self.normals[:, which], summed)
 
+    def within(self, first: int, paths: int) -> Jumps:
+        """Those on a run of paths, numbered from its first."""
+        some = self.picked(np.flatnonzero((self.path >= first) & (self.path < first + paths)))
+        return some._replace(path=some.path - first)
+
     @staticmethod
     def joined(parts: Sequence[Jumps]) -> Jumps:
         given = (field for field in zip(*parts, strict=True) if field[0] is not None)

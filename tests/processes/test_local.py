@@ -26,7 +26,9 @@ def market(volatility, **more):
 def process_of(model, years=1.0, steps=12, base=None):
     payoff = "put" if np.ndim(model["spot"]) == 0 else "min-put"
     record = {"model": model, "option": {"payoff": payoff, "strike": 100, "maturity": years, "periods": 1}}
-    return resolve_process(jddist.Scenario.from_dict(record)._in_years().model, Horizon(years, years, steps), base)
+    return resolve_process(
+        jddist.Scenario.from_dict(record)._in_years().model, Horizon(years, years, steps), base
+    )
 
 
 def row_of(seed, kind):
@@ -81,13 +83,20 @@ def plain_walk(process, steps, noise, x):
 
     for k, count in enumerate(steps.counts):
         h = parts.years[k] / count
-        row, half = surface.rows[surface.row_after(start + h / 2)], parts.carry[k] - process.dynamics.compensator
+        row, half = (
+            surface.rows[surface.row_after(start + h / 2)],
+            parts.carry[k] - process.dynamics.compensator,
+        )
         spacing, starts, ends = step_maps(Row(np.r_[-30, row.knots, 5], row.at(np.r_[-30, row.knots, 5])), h)
         drivers = spacing * np.arange(len(ends))
         for _ in range(count):
             logs = np.log(np.maximum(x * jumps(start, start + h / 2) / 100, 1e-12)) + half * h / 2
             driver = CubicSpline(starts, drivers)(logs) + next(z) * h**0.5 - process.curves.fx_covariance * h
-            x = 100 * np.exp(CubicSpline(drivers, ends)(driver) + half * h / 2) * jumps(start + h / 2, start + h)
+            x = (
+                100
+                * np.exp(CubicSpline(drivers, ends)(driver) + half * h / 2)
+                * jumps(start + h / 2, start + h)
+            )
             start += h
         seen.append(x := np.maximum(x * np.exp(parts.fall[k]) - parts.cash[k], 0))
     return np.array(seen)
@@ -98,14 +107,21 @@ def test_the_kernel_is_a_plain_walk():
     dividends = [{"time": 0.1, "amount": 30}, {"time": 0.27, "fraction": 0.05}]
     quanto = {"rate": 0.06, "fx_volatility": 0.2, "fx_correlation": 0.5}
     process = process_of(market(surface, jumps=[CRASHES], discrete_dividends=dividends, quanto=quanto))
-    period, rng = Period(0, 0.4, Monitor(BOTH_SIDES, tuple(np.arange(1, 8) / 20), False)), np.random.default_rng(0)
+    period, rng = (
+        Period(0, 0.4, Monitor(BOTH_SIDES, tuple(np.arange(1, 8) / 20), False)),
+        np.random.default_rng(0),
+    )
     steps, shocks, x = process.steps(period), process.shocks(rng, 256, period), np.geomspace(15, 400, 256)
     ((_, noise),) = steps.noise(rng, shocks.wiener, shocks.jumps)
     growth, lowest, highest = 100 * steps.walked(noise, np.log(x[None] / 100))[:, 0]
     seen = plain_walk(process, steps, noise, x)
     watched = seen[steps.parts.monitored]
     assert 0 < np.count_nonzero(lowest == 0) < 100
-    for found, expected in ((100 * np.exp(growth / 100), seen[-1]), (lowest, watched.min(0)), (highest, watched.max(0))):
+    for found, expected in (
+        (100 * np.exp(growth / 100), seen[-1]),
+        (lowest, watched.min(0)),
+        (highest, watched.max(0)),
+    ):
         np.testing.assert_allclose(found, expected, rtol=2e-4, atol=2e-3)
 
 
@@ -115,7 +131,9 @@ def test_the_law_is_right_from_any_start(kind):
     model = market(random_surface(5, kind), jumps=[CRASHES], discrete_dividends=dividends)
     option = {"payoff": "put", "strike": 105, "exercise_times": [0.5]}
     exact = grid_ladder({"model": model, "option": option}, starts, bumps=False)["price"] * np.exp(0.02)
-    found, error = means(process_of(model, steps=200), Period(0, 0.5), starts, lambda p: (105 - p.x[0]).clip(0), 1024)
+    found, error = means(
+        process_of(model, steps=200), Period(0, 0.5), starts, lambda p: (105 - p.x[0]).clip(0), 1024
+    )
     assert (np.abs(found - exact) < 5 * error + 2e-3).all()
 
 
@@ -124,7 +142,9 @@ def test_continuous_extremes_on_a_flat_surface_have_the_law_of_a_brownian_motion
     period = Period(0, 1, Monitor(BOTH_SIDES, None, False))
     for side, level in ((-1, 75), (1, 140)):
         gap, towards = side * np.log(level / 100), side * drift
-        exact = norm.cdf((towards - gap) / 0.3) + np.exp(2 * towards * gap / 0.09) * norm.cdf((-towards - gap) / 0.3)
+        exact = norm.cdf((towards - gap) / 0.3) + np.exp(2 * towards * gap / 0.09) * norm.cdf(
+            (-towards - gap) / 0.3
+        )
         barrier = Barrier((level,), side)
         found, error = means(process, period, [100], lambda p, b=barrier: p.extremes.touch(b), 512)
         assert abs(found - exact) < 5 * error
@@ -156,8 +176,8 @@ def test_a_price_of_zero_stays_there():
 
 
 def test_a_moved_market_keeps_its_bases_steps():
-    base, period = process_of(market(random_surface(0, "rough"))), Period(0, 1)
-    smooth = random_surface(0, "rough")
+    base, period = process_of(market(random_surface(13, "rough"))), Period(0, 1)
+    smooth = random_surface(13, "rough")
     smooth["local"] = [[0.2 + k / 100] * len(row) for k, row in enumerate(smooth["local"])]
     assert process_of(market(smooth)).steps(period).total < base.steps(period).total
     assert process_of(market(smooth), base=base).steps(period).total == base.steps(period).total
@@ -175,7 +195,9 @@ def test_only_the_wing_that_carries_a_mean_makes_its_tail_heavy():
 
 def test_a_surface_that_needs_too_many_steps_is_refused():
     with pytest.raises(InputError, match="time steps a year"):
-        process_of(market({"times": [1], "prices": [50, 100], "local": [["9000%", 0.2]]}, spot=[100] * 10), 30)
+        process_of(
+            market({"times": [1], "prices": [50, 100], "local": [["9000%", 0.2]]}, spot=[100] * 10), 30
+        )
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from jddist.numerics.compiled import kernel, piece
-from jddist.numerics.elementary import LOG2_E, exp2_within, log2, normal_quantile
+from jddist.numerics.elementary import LOG2_E, exp2_within, log2
 from jddist.numerics.simd import (
     LANES,
     any_less,
@@ -76,45 +76,6 @@ class Noise(NamedTuple):
     of_intervals: np.ndarray
     jumps: np.ndarray
     extremes: np.ndarray
-
-
-@kernel
-def fill_in(
-    bits: np.ndarray,
-    main: np.ndarray,
-    first: int,
-    places: np.ndarray,
-    modes: np.ndarray,
-    root: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Normals `out` (tiles, steps, rows, LANES), whose parts along orthonormal `modes` (k, steps) are given.
-
-    Those parts are the rows `places` (k, drivers) of `main`, for the paths from tile `first` on. The rest
-    comes from `bits`. Then `root` (assets, factors) turns the first drivers into the first rows.
-    """
-    (tiles, steps, rows, _), drivers, (assets, factors) = out.shape, places.shape[1], root.shape
-    stride, held = rows * LANES, np.empty(factors * LANES, np.float32)
-    for tile in range(tiles):
-        for driver in range(drivers):
-            at, source = (tile * steps * rows + rows - drivers + driver) * LANES, tile * drivers + driver
-            for k in range(steps):
-                z = normal_quantile(load(bits, (source * steps + k) * LANES)) if bits.size else splat(0.0)
-                store(out, at + k * stride, z)
-            for mode in range(len(modes)):
-                missing = load(main, places[mode, driver] * main.shape[1] + (first + tile) * LANES)
-                for k in range(steps):
-                    missing = missing - load(out, at + k * stride) * modes[mode, k]
-                for k in range(steps):
-                    store(out, at + k * stride, load(out, at + k * stride) + missing * modes[mode, k])
-        for at in range(tile * steps * stride, (tile + 1) * steps * stride if assets else 0, stride):
-            for f in range(factors):
-                store(held, f * LANES, load(out, at + (assets - factors + f) * LANES))
-            for i in range(assets):
-                z = splat(0.0)
-                for f in range(factors):
-                    z = z + load(held, f * LANES) * root[i, f]
-                store(out, at + i * LANES, z)
 
 
 @piece

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from jddist.numerics.sampling import random_bits
 from jddist.numerics.simd import LANES
+from jddist.processes.bridges import MOST_MODES, QUASI_RANDOM, Bridge
 from jddist.processes.heston import kernels
 from jddist.processes.heston.kernels import Noise
 from jddist.processes.intervals import SubIntervals
@@ -18,13 +18,10 @@ from jddist.processes.jump_sources import LogJumps
 from jddist.processes.moves import NUMBERS_AT_A_TIME, Layout
 from jddist.processes.shocks import Jumps
 
-_MOST_MODES = 8  # of one driver. The eighth cosine has under 1% of a Brownian path's variance.
-_QUASI_RANDOM = 16  # Further modes are added only up to this many coordinates, past which they gain little.
 _STEPS_A_LEVERAGE = 2  # in the time 1 / (rho sigma); the martingale correction needs at least 5/6
 _LEAST_SIGMA = 1e-20  # Its reciprocal is a float32.
 _LARGEST_LEVEL = 1e30
 _TILE_AXES = (0, 0, 1, 0)  # of the fields of `Noise`
-_NO_ROOT = np.zeros((0, 0), np.float32)
 
 
 class Dynamics(NamedTuple):
@@ -57,13 +54,6 @@ class Dynamics(NamedTuple):
     def mean_variance(self, years: float) -> np.ndarray:
         """Over the time from today."""
         return self.theta + (self.v0 - self.theta) * exprel(-self.kappa * years)
-
-
-class _Modes(NamedTuple):
-    """Orthonormal `cosines` (k, slots) in time, and the `places` (k, drivers) of their given normals."""
-
-    cosines: np.ndarray
-    places: np.ndarray
 
 
 class TimeSteps:
@@ -129,26 +119,26 @@ class TimeSteps:
         return table
 
     @functools.cached_property
-    def _modes(self) -> tuple[_Modes, ...]:
+    def _bridges(self) -> tuple[Bridge, ...]:
         """For the steps' normals, and the sub-intervals' if they have any. The drivers' totals come first."""
         root, n = self._dynamics.root, len(self._dynamics.spot)
         drivers = n + (n if root is None else root.shape[1])
         parts = [(self._years, n), (self.intervals.years, n)] if self.pooled else [(self._years, drivers)]
         places, used = [[np.arange(drivers)[-parts[0][1] :]], [np.arange(n)]], drivers
-        for mode in range(1, _MOST_MODES):
+        for mode in range(1, MOST_MODES):
             for own, (years, width) in zip(places, parts, strict=False):
-                if mode < len(years) and used + width <= _QUASI_RANDOM:
+                if mode < len(years) and used + width <= QUASI_RANDOM:
                     own.append(used + np.arange(width))
                     used += width
         return tuple(
-            _Modes(_cosines(years, len(own)), np.array(own))
+            Bridge(years, np.array(own), root, n if self.pooled else 2 * n)
             for own, (years, _) in zip(places, parts, strict=False)
         )
 
     @property
     def coordinates(self) -> int:
         """How many normals are worth making quasi-random."""
-        return sum(modes.places.size for modes in self._modes)
+        return sum(bridge.places.size for bridge in self._bridges)
 
     def standard(self, wiener: np.ndarray) -> np.ndarray:
         """Increments over the period, as standard normals."""
@@ -161,19 +151,15 @@ class TimeSteps:
 
         `main` (drivers or `coordinates`, paths) has standard normals, for whole tiles.
         """
-        model, n = self._dynamics, len(self._dynamics.spot)
+        n = len(self._dynamics.spot)
         tiles, rows = main.shape[1] // LANES, n if self.pooled else 2 * n
-        most, root = max(1, NUMBERS_AT_A_TIME // (self.total * rows * LANES)), _NO_ROOT
-        if model.root is not None:
-            root = model.root.astype(np.float32)
-        if tiles > most:
-            jumps = [drawn.picked(np.argsort(drawn.path, kind="stable")) for drawn in jumps]
+        most = max(1, NUMBERS_AT_A_TIME // (self.total * rows * LANES))
         for first in range(0, tiles, most):
             size = min(most, tiles - first)
-            normals = [_filled(rng, main, first, size, modes, root, rows) for modes in self._modes]
+            normals = [bridge.filled(rng, main, first, size) for bridge in self._bridges]
             if not self.pooled:
                 normals.append(np.zeros((size, 0, n, LANES), np.float32))
-            here = jumps if tiles <= most else [_within(drawn, first, size) for drawn in jumps]
+            here = jumps if tiles <= most else [drawn.within(first * LANES, size * LANES) for drawn in jumps]
             extremes = rng.standard_exponential(
                 (size, self.total * self.intervals.continuous, n, LANES), np.float32
             )
@@ -215,33 +201,3 @@ class TimeSteps:
         out[:, kernels.VARIANCE] = variances.T[jobs // tiles, :, None]
         kernels.walk(noise, jobs % tiles, 0 * jobs, self.table[None], self.counts, tuple(self.layout), out)
         return out.transpose(1, 2, 0, 3).reshape(self.layout.planes, n, starts, -1)
-
-
-def _cosines(years: np.ndarray, count: int) -> np.ndarray:
-    """The slowest cosines (count, slots) in time, made orthonormal. The first is a path's total."""
-    shares = (years + 1e-30) / (years + 1e-30).sum()
-    waves = np.cos(np.pi * np.outer(np.cumsum(shares) - shares / 2, np.arange(count)))
-    modes, triangle = np.linalg.qr(waves * np.sqrt(shares)[:, None])
-    return np.array((modes * np.copysign(1, np.diag(triangle))).T, np.float32, order="C")
-
-
-def _filled(
-    rng: np.random.Generator,
-    main: np.ndarray,
-    first: int,
-    tiles: int,
-    modes: _Modes,
-    root: np.ndarray,
-    rows: int,
-) -> np.ndarray:
-    (slots, drivers), given = (modes.cosines.shape[1], modes.places.shape[1]), modes.places[:, 0] < len(main)
-    bits = random_bits(rng, tiles * drivers * slots * LANES * int(given.sum() < slots)).view(np.int32)
-    out = np.empty((tiles, slots, rows, LANES), np.float32)
-    kernels.fill_in(bits, main, first, modes.places[given], modes.cosines[given], root, out)
-    return out
-
-
-def _within(jumps: Jumps, first: int, tiles: int) -> Jumps:
-    """Those on some tiles, of jumps that are in the order of their paths."""
-    some = jumps.picked(np.arange(*np.searchsorted(jumps.path, [first * LANES, (first + tiles) * LANES])))
-    return some._replace(path=some.path - first * LANES)

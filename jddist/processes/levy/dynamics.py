@@ -11,7 +11,7 @@ from jddist.errors import InputError
 from jddist.numerics.sampling import Mixer, turned
 from jddist.processes.curves import MarketCurves, after_dividends
 from jddist.processes.intervals import SubIntervals, cut
-from jddist.processes.jump_sources import LogJumps, correlation_root, each
+from jddist.processes.jump_sources import LogJumps, correlation_root, each, jumper, rare_directions
 from jddist.processes.levy.payments import Payments
 from jddist.processes.levy.records import ExtremeGrowth, Survival
 from jddist.processes.levy.walk import Walk
@@ -70,7 +70,7 @@ class Dynamics(Hedgeable):
         self._folded_stdev = np.sqrt(sum((np.diag(s.covariance) for s in folded), np.full(n, 1e-18)))[:, None]
         self.drivers = root.shape[1]
         self.hedged = self.drivers + n * bool(folded)
-        self.directions = _directions(root, np.diag((base or self).proxy.diffusion))
+        self.directions = rare_directions(root, np.diag((base or self).proxy.diffusion))
         self._turns = self.curves.turns()
         self._intervals: dict[tuple[Period, bool], SubIntervals] = {}
 
@@ -222,14 +222,4 @@ class Dynamics(Hedgeable):
         return np.concatenate([loadings, self._folded_stdev * relative], dtype=np.float32)
 
     def jumper(self, jumps: Sequence[Jump]) -> Callable[[float, np.ndarray], np.ndarray]:
-        sizes = [self.sources[jump.source].log_size(jump.clock, jump.normals) for jump in jumps]
-        factors = np.exp(np.column_stack([np.zeros(len(self.spot)), *sizes]))
-        return lambda t, x: x[:, None, :] * factors[..., None]
-
-
-def _directions(root: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """All the assets' drivers together, and then each one's own, the most volatile first."""
-    together = root.sum(0)
-    length = np.linalg.norm(together)
-    own = root[np.argsort(-variances, kind="stable")]
-    return np.vstack([together / length, own]) if len(root) > 1 and length > 1e-6 else own
+        return jumper(self.sources, jumps, len(self.spot))

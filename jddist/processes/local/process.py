@@ -12,7 +12,7 @@ from jddist.numerics.simd import LANES, padded
 from jddist.processes.clocks import ShockRule
 from jddist.processes.curves import MarketCurves, after_dividends
 from jddist.processes.intervals import cut
-from jddist.processes.jump_sources import LogJumps, correlation_root, each
+from jddist.processes.jump_sources import LogJumps, correlation_root, each, jumper, rare_directions
 from jddist.processes.local import kernels
 from jddist.processes.local.spacing import Spacing
 from jddist.processes.local.steps import Dynamics, TimeSteps
@@ -24,9 +24,9 @@ from jddist.processes.moves import NUMBERS_AT_A_TIME, Moves, MoveSource, Tiles, 
 from jddist.processes.outcomes import Extremes, InnerPoints, Step, Trial
 from jddist.processes.periods import Horizon, Period
 from jddist.processes.process import Hedgeable, Process
-from jddist.processes.shocks import Jump, Shocks, CovarianceProxy
+from jddist.processes.shocks import CovarianceProxy, Jump, Shocks
 from jddist.processes.tails import Numeraire
-from jddist.scenario import Model
+from jddist.scenario.market.resolved import ResolvedModel
 
 _FIXED_POINTS = 128  # Each state walks its own, so they are few.
 _POINTS_AT_A_TIME = 2**14  # so that their quasi-random coordinates stay in the cache
@@ -46,7 +46,7 @@ class Local(Hedgeable, MoveSource):
     curves: MarketCurves
     walks, homogeneous = True, False
 
-    def __init__(self, model: Model, horizon: Horizon, base: Process | None = None) -> None:
+    def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:
         n, self._horizon = model.assets, horizon
         self.spot = self.scales = each(model.spot, n)
         self.curves = curves = MarketCurves(model, horizon.years)
@@ -60,9 +60,8 @@ class Local(Hedgeable, MoveSource):
         )
         self.drivers = self.hedged = root.shape[1]
         self.proxy = _proxy(self.dynamics, curves, horizon.years)
-        self.directions = _directions(root, np.diag((base or self).proxy.diffusion))
-        changes = [curves.knots(), curves.dividends.times, *(s.changes for s in surfaces.values())]
-        self._changes = np.unique(np.concatenate(changes))
+        self.directions = rare_directions(root, np.diag((base or self).proxy.diffusion))
+        self._changes = _changes(model)
         # A moved market keeps its base's steps, and so its random numbers.
         self._spacing: Spacing = (
             base._spacing if isinstance(base, Local) else Spacing(surfaces.values(), horizon.years, n)
@@ -79,10 +78,15 @@ class Local(Hedgeable, MoveSource):
     def _cut(self, period: Period) -> tuple[TimeSteps, np.ndarray]:
         """The steps, and the sub-intervals' graded lengths. Periods that are alike share their steps."""
         if period not in self._steps:
-            parts, sides = cut(self.curves, period, self._changes), period.monitor.sides if period.monitor else ()
+            parts, sides = (
+                cut(self.curves, period, self._changes),
+                period.monitor.sides if period.monitor else (),
+            )
             ends = period.start + np.cumsum(parts.years)
             lengths = graded(ends) - graded(ends - parts.years)
-            rows = np.transpose([s.row_after(ends - parts.years / 2) for s in self.dynamics.surfaces.values()])
+            rows = np.transpose(
+                [s.row_after(ends - parts.years / 2) for s in self.dynamics.surfaces.values()]
+            )
             counts = _counts(lengths, self._rate)
             key = (sides, *(np.asarray(field, np.float32).tobytes() for field in (*parts, rows, counts)))
             steps = self._alike.setdefault(key, TimeSteps(self.dynamics, parts, rows, sides, counts))
@@ -101,7 +105,9 @@ class Local(Hedgeable, MoveSource):
         jumps = sum(min(source.rates.sum() * period.years, steps.total) for source in self.sources)
         bridged = steps.parts.continuous * len(steps.sides)
         drawing = n * steps.total * (_DRAWING + n / 40 + _DRAWING_EXTREMES * bridged) + (60 + 10 * n) * jumps
-        lookups = steps.total + len(steps.counts) * (not steps.sides) + min(steps.total, 2 * LANES * jumps) + 1
+        lookups = (
+            steps.total + len(steps.counts) * (not steps.sides) + min(steps.total, 2 * LANES * jumps) + 1
+        )
         walking = n * (_WALKING * lookups + _BRIDGING * bridged * steps.total + steps.layout.planes)
         return drawing + _COORDINATE * steps.coordinates, walking
 
@@ -232,9 +238,15 @@ class Local(Hedgeable, MoveSource):
         return (self.dynamics.root.T @ (x * self._volatilities(period, x) * gradient)).astype(np.float32)
 
     def jumper(self, jumps: Sequence[Jump]) -> Callable[[float, np.ndarray], np.ndarray]:
-        sizes = [self.sources[jump.source].log_size(jump.clock, jump.normals) for jump in jumps]
-        factors = np.exp(np.column_stack([np.zeros(len(self.spot)), *sizes]))
-        return lambda t, x: x[:, None, :] * factors[..., None]
+        return jumper(self.sources, jumps, len(self.spot))
+
+
+def _changes(model: ResolvedModel) -> np.ndarray:
+    """Every time that the model names, also where nothing changes: in a moved market, something may."""
+    fields = model.rate, model.dividend, model.volatility, model.quanto and model.quanto.rate
+    tables = (table for field in fields for table in (field if isinstance(field, tuple) else [field]))
+    times = {time for table in tables for time in getattr(table, "times", ())[:-1]}
+    return np.array(sorted(times.union(dividend.time for dividend in model.discrete_dividends)))
 
 
 def _counts(lengths: np.ndarray, rate: float) -> np.ndarray:
@@ -259,10 +271,3 @@ def _proxy(model: Dynamics, curves: MarketCurves, years: float) -> CovariancePro
         correlation * np.outer(volatility, volatility),
         sum((source.covariance for source in model.sources), np.zeros((n, n))),
     )
-
-
-def _directions(root: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    together = root.sum(0)
-    length = np.linalg.norm(together)
-    own = root[np.argsort(-variances, kind="stable")]
-    return np.vstack([together / length, own]) if len(root) > 1 and length > 1e-6 else own

@@ -41,8 +41,8 @@ class Spacing:
         self.fewest = float(max(FINER * self._steady[0], *(s.most**2 / _MOST_VARIANCE for s in surfaces)))
         if self.fewest * years * assets > _MOST_STEPS:
             raise InputError(
-                f"model.volatility: a surface is so rough or so high that it needs {self.fewest:,.0f} time steps "
-                f"a year, and more than {_MOST_STEPS:,} in all. Smooth it, and check its units: 20% is 0.2."
+                f"model.volatility: a surface is so rough or so high that it needs {self.fewest:,.0f} time "
+                f"steps a year, and over {_MOST_STEPS:,} in all. Smooth it, and check its units: 20% is 0.2."
             )
 
     def longest_tried(self, rate: float) -> float:

@@ -61,7 +61,12 @@ class TimeSteps:
     """
 
     def __init__(
-        self, dynamics: Dynamics, parts: SubIntervals, rows: np.ndarray, sides: Sequence[int], counts: np.ndarray
+        self,
+        dynamics: Dynamics,
+        parts: SubIntervals,
+        rows: np.ndarray,
+        sides: Sequence[int],
+        counts: np.ndarray,
     ) -> None:
         self._dynamics, self.parts, self._rows, self.counts = dynamics, parts, rows, counts
         self.sides, self.total, self.layout = sides, int(counts.sum()), Layout.of(False, False, sides)
@@ -132,13 +137,15 @@ class TimeSteps:
     def _in_order(
         self, rng: np.random.Generator, jumps: Sequence[Jumps], tiles: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The jumps' fields of `Noise`. A sum cannot be dealt out in time, so a dense source is drawn afresh."""
+        """The jumps' fields of `Noise`. A sum cannot be dealt out, so a dense source is drawn afresh."""
         years, n, paths = self._grid[1][-1], len(self._dynamics.spot), tiles * LANES
         found = [(np.zeros(0, int), np.zeros(0), np.zeros((n, 0), np.float32))]
         for source, drawn in zip(self._dynamics.sources, jumps, strict=True):
             if source.dense and source.rates.sum() * years > self.total:
                 for end, length in zip(np.cumsum(self._years), self._years, strict=True):
-                    source.add(rng, sizes := np.zeros((n, paths), np.float32), source.draw(rng, paths, length))
+                    source.add(
+                        rng, sizes := np.zeros((n, paths), np.float32), source.draw(rng, paths, length)
+                    )
                     found.append((np.arange(paths), end - length * rng.random(paths), sizes))
                 continue
             each = source.draw_each(rng, paths, years) if source.dense else drawn
@@ -167,5 +174,7 @@ class TimeSteps:
     def walked(self, noise: Noise, starts: np.ndarray) -> np.ndarray:
         """Walk each of the noise's paths from its own log-prices (assets, paths): (planes, assets, paths)."""
         n, tiles = len(starts), np.arange(len(noise.normals))
-        out = self.walk(noise, tiles, starts.reshape(n, -1, LANES).swapaxes(0, 1), self.table[None], 0 * tiles)
+        out = self.walk(
+            noise, tiles, starts.reshape(n, -1, LANES).swapaxes(0, 1), self.table[None], 0 * tiles
+        )
         return out.transpose(1, 2, 0, 3).reshape(self.layout.planes, n, -1)

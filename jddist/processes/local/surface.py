@@ -1,7 +1,7 @@
 """An asset's local volatility as arrays, and what a quick survey shows of the part that its paths reach.
 
-Surveys work in Lamperti's coordinate, the integral of 1 / sigma over the log-price. A path spreads there about
-as a Wiener process does, and the logarithm of sigma is linear between knots.
+Surveys work in Lamperti's coordinate, the integral of 1 / sigma over the log-price. A path spreads there
+about as a Wiener process does, and the logarithm of sigma is linear between knots.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from jddist.processes.local.maps import Row
-from jddist.scenario import LocalVolatility
+from jddist.scenario.market.knots import ResolvedSurface
 
 _QUANTILES = ndtri((np.arange(1024) + 0.5) / 1024)
 # A smile is sharpest at short maturities, where its curvature is about 1 / t. The best steps then grow as
@@ -26,20 +26,21 @@ def graded(times: np.ndarray) -> np.ndarray:
 
 
 class Surface:
-    """A `LocalVolatility` in years, up to a horizon.
+    """A local volatility in the log-price over the spot, up to a horizon.
 
     Attributes
     ----------
     changes : ndarray (rows - 1,)
-        The times at which one row gives way to the next, different one.
+        The times at which one row gives way to the next.
     """
 
-    def __init__(self, given: LocalVolatility, spot: float, years: float) -> None:
-        rows = list(zip(given._knots(), given.local, strict=True))
-        starts = [0.0, *(given.times or ())]
-        kept = [k for k in range(len(rows)) if not k or (starts[k] <= years and rows[k] != rows[k - 1])]
-        self.rows = [Row(np.log(np.array(rows[k][0]) / spot), np.array(rows[k][1], float)) for k in kept]
-        self.changes, self._years = np.array([starts[k] for k in kept[1:]]), max(years, 1e-9)
+    def __init__(self, given: ResolvedSurface, spot: float, years: float) -> None:
+        self.changes = np.array([time for time in given.times[:-1] if time <= years])
+        self.rows = [
+            Row(np.log(np.array(prices) / spot), np.array(local, float))
+            for prices, local in zip(given.prices[: len(self.changes) + 1], given.local, strict=False)
+        ]
+        self._years = max(years, 1e-9)
         self.most = max(float(row.volatilities.max()) for row in self.rows)
 
     def row_after(self, times: np.ndarray | float) -> np.ndarray:
@@ -75,7 +76,7 @@ class Surface:
         """How much of the surface's shape lies within one step, at these steps a `graded` year.
 
         It is the mean square by which the logarithm of sigma departs from a straight line over a standard
-        deviation each way. It falls as the step to a power of 1.5 or 2, once steps are short beside the knots.
+        deviation each way. It falls as the step to a power of 1.5 or 2, for steps short beside the knots.
         """
         total = np.zeros(len(rates))
         for start, end, distances, logs in self._surveyed():

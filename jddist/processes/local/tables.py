@@ -23,8 +23,8 @@ class Tables:
     Attributes
     ----------
     cells : ndarray (cells, 4)
-        It only grows, so it serves every step that was asked for before it is read. Row 0 is the identity, for
-        an asset without a surface: its log-price is its own driver.
+        It only grows, so it serves every step that was asked for before it is read. Row 0 is the identity,
+        for an asset without a surface: its log-price is its own driver.
     """
 
     def __init__(self) -> None:

@@ -1,8 +1,8 @@
 """What the time step adds to a period's mean value, from three step lengths on the same noise.
 
-The error falls as the step to a power from 1.5 to 2, but it has parts of both signs. So it is taken to fall
-no faster than the step itself, and is estimated twice: from the longest steps and from the middle ones, each against
-the shortest. A step's tables have cells in proportion to its deviation, so their error is part of what is seen.
+The error falls as the step to a power from 1.5 to 2, but it has parts of both signs. So a slower fall is
+assumed, and the error is estimated twice: from the long steps and from the middle ones, each against the
+short. A step's tables have cells in proportion to its deviation, so their error is part of what is seen.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ class Richardson:
     """Walks a period with long steps, with half of those and with a quarter.
 
     The shorter steps are also walked in reverse order within each long one, which cancels most of the noise
-    (Giles and Szpruch, 2014). That would part the extremes under continuous monitoring, and is left out there.
+    (Giles and Szpruch, 2014). That would part the extremes under continuous monitoring, so not there.
 
     Parameters
     ----------
@@ -74,4 +74,6 @@ class Richardson:
 
 def _reversed(noise: Noise, size: int) -> Noise:
     z = noise.normals
-    return noise._replace(normals=z.reshape(len(z), -1, size, *z.shape[2:])[:, :, ::-1].copy().reshape(z.shape))
+    return noise._replace(
+        normals=z.reshape(len(z), -1, size, *z.shape[2:])[:, :, ::-1].copy().reshape(z.shape)
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from jddist.contracts import expressions as ex
 from jddist.contracts.day import FLAG, HOLDER, ISSUER, NUMBER, Day, Variable
@@ -78,7 +79,7 @@ class ScriptLogic:
         for stage in (stage for step in self.steps for stage in (step.period, step.date) if stage.state):
             numbers = flattened(stage.before)
             flags |= {slot: flags.get(slot, True) and is_flag(numbers[slot]) for slot in stage.state}
-        self._idle = dict.fromkeys(flags, 0.0)
+        self._idle: dict[str, Any] = dict.fromkeys(flags, 0.0)
         self._idle = self._state(timeline.first, self.steps[0].period) if self.steps else {}
         self.variables = [Variable(s, FLAG if flags[s] else NUMBER, x) for s, x in self._idle.items()]
 

@@ -10,6 +10,7 @@ from jddist.contracts.contract import Contract
 from jddist.contracts.ended import Ended
 from jddist.contracts.note import WorstOfNote
 from jddist.contracts.option import Bermudan
+from jddist.contracts.script import Scripted
 from jddist.contracts.standing import standing
 from jddist.processes.process import Process
 
@@ -17,6 +18,7 @@ CONTRACTS: dict[str, Callable[[Any, Process, Process, int], Contract]] = {
     "bermudan": Bermudan,
     "american": American,
     "note": WorstOfNote,
+    "script": Scripted,
 }
 
 

@@ -83,17 +83,17 @@ def calibrated(guess: Guess) -> Calibration:
 
 def _by_kind(guess: Guess) -> tuple[Calibration, Iterable[Key]]:
     """Fit as a market with these quotes is fitted."""
-    model = Fitter()(guess.model, guess.calendar)
-    found = calibration_of(model, guess.calendar)
-    notices = (*unquoted(model._in_years(guess.calendar), found._by_asset()), *found.notices)
+    model = Fitter()(guess.model, guess.day_counter)
+    found = calibration_of(model, guess.day_counter)
+    notices = (*unquoted(model._in_years(guess.day_counter), found._by_asset()), *found.notices)
     return replace(found, notices=notices), [(key,) for key in REPLACED if getattr(model.fitted, key)]
 
 
 def _by_own_fields(guess: Guess) -> tuple[Calibration, Iterable[Key]]:
     """Fit the volatilities or the Heston table that the model has, and its jumps."""
-    quotes, start = quotes_of(guess.model, guess.calendar), guess.model._unquoted()
-    plain = start._in_years(guess.calendar)
+    quotes, start = quotes_of(guess.model, guess.day_counter), guess.model._unquoted()
+    plain = start._in_years(guess.day_counter)
     values, notices = fit_own_fields(plain, quotes)
     model = with_values(start, values)
-    found = european.volatilities(model._in_years(guess.calendar), quotes)
+    found = european.volatilities(model._in_years(guess.day_counter), quotes)
     return Calibration(model, None, tuple(notices), list(zip(quotes, found.tolist(), strict=True))), values

@@ -54,7 +54,7 @@ class Guess:
     model : Model
         With all its assets, also where a contract names only some as its underlyings, and with the
         quotes. Without a `fit`, its own fields say what is fitted.
-    calendar : DayCounter
+    day_counter : DayCounter
     tables : mapping
         Those of the scenario or the market, in the shape of a file and with folded keys.
     name : str
@@ -62,7 +62,7 @@ class Guess:
     """
 
     model: Model
-    calendar: DayCounter
+    day_counter: DayCounter
     tables: Mapping[str, Any]
     name: str = "scenario"
 
@@ -101,7 +101,7 @@ class Guess:
 
 
 def guess_of(source: Any, asked: Asked, **dates: Any) -> Guess:
-    """Take a Model, a Scenario, the tables of a file, or the file. `dates` are the keys of a calendar."""
+    """Take a Model, a Scenario, the tables of a file, or the file. `dates` are the date settings."""
     file = Source(source) if isinstance(source, str | os.PathLike) or hasattr(source, "read") else None
     with _naming(file):
         tables = _tables(source, file) | {key: value for key, value in dates.items() if value is not None}
@@ -115,14 +115,14 @@ def guess_of(source: Any, asked: Asked, **dates: Any) -> Guess:
     changes = {"quotes": quotes, "fit": asked.fit or own["fit"], "fitted": None, "quote_columns": None}
     with _naming(file):
         whole = tables | {"model": written | changes} if written else tables
-        model, calendar = _checked(whole, name := file.stem if file else "scenario")
+        model, day_counter = _checked(whole, name := file.stem if file else "scenario")
     if own["quotes"] is not None or model._surfaces() or not (model._has("volatility") or model.heston):
         model = model._with(fit=model._fit)
     # A Scenario gave its notices when it was built.
-    given = () if isinstance(source, Scenario) else model._unquoted()._notices(calendar)
-    for notice in (*given, *quotes.notices(calendar)):
+    given = () if isinstance(source, Scenario) else model._unquoted()._notices(day_counter)
+    for notice in (*given, *quotes.notices(day_counter)):
         logger.warning("%s", notice)
-    return Guess(model, calendar, tables, name)
+    return Guess(model, day_counter, tables, name)
 
 
 @contextmanager
@@ -159,12 +159,12 @@ def _tables(source: Any, file: Source | None) -> dict[str, Any]:
 def _checked(tables: dict[str, Any], name: str) -> tuple[Model, DayCounter]:
     if not tables.keys() & CONTRACTS.keys():
         market = checked_market(tables)
-        calendar = DayCounter(
-            market.calendar.get("valuation_date"), market.calendar.get("day_count", "ACT/365F")
+        day_counter = DayCounter(
+            market.date_settings.get("valuation_date"), market.date_settings.get("day_count", "ACT/365F")
         )
-        if faults := [(f"model.{key}", text) for key, text in market.model._check_dates(calendar)]:
+        if faults := [(f"model.{key}", text) for key, text in market.model._check_dates(day_counter)]:
             raise Faults(faults)
-        return market.model, calendar
+        return market.model, day_counter
     sweep = Sweep(tables, name, {}, None)
     scenarios = [] if sweep.faults else sweep.scenarios(MOST_FAULTS)
     if sweep.faults:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from jddist.contracts import barriers
 from jddist.contracts.contract import Contract
@@ -21,7 +22,7 @@ class Ended(Contract):
     def __init__(self, unpaid: Sequence[Payment], credit_spread: float, base: Process) -> None:
         self.unpaid, self.credit_spread = unpaid, credit_spread
         self.periods = barriers.periods_to([max((payment.when for payment in unpaid), default=0.0)])
-        money = sum(abs(payment.amount) for payment in unpaid) or 1.0  # type: ignore[arg-type]
+        money = math.fsum(abs(cast(float, payment.amount)) for payment in unpaid) or 1.0
         self.payoff = Aggregate(Aggregator("extreme", 1 / base.spot, -1), money, True, base)
 
     def act(self, day: Day, date: int) -> None:

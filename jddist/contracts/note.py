@@ -48,7 +48,7 @@ class WorstOfNote(Contract):
         if note.barrier:
             variables.insert(0, Variable("touched", FLAG, today.state["touched"]))
         if note.barrier and watch:
-            barrier = barriers.barrier_at(note.barrier.levels * initial, -1)
+            barrier = barriers.barrier_at(initial * note.barrier.levels, -1)
             self.periods = barriers.monitored(self.periods, barrier, watch, fixed=bool(fixed))
             levels.insert(0, note.barrier.levels[0])
         missed = int(today.state.get("missed_coupons", 0))

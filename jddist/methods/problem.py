@@ -73,7 +73,9 @@ class Problem:
         times, self.assets = plain._terms.times, plain.model.assets
         longest = float(f"{np.diff([0, *times]).max():.11e}")
         horizon = Horizon(times[-1], longest, resolution.steps)
-        self.process: Process = resolve_process(plain.model, horizon, base.process if base else None)
+        self.process: Process = resolve_process(
+            cast(Any, plain.model), horizon, base.process if base else None
+        )
         self.contract = contract = resolve_contract(
             plain._terms, self.process, self.base.process, resolution.dates
         )

@@ -45,10 +45,6 @@ class Market:
     spotless: bool = False
     _parts: dict[tuple[str, ...], Model] = field(default_factory=dict, repr=False)
 
-    @property
-    def calendar(self) -> dict[str, Any]:
-        return self.date_settings
-
     def under(self, document: Mapping[str, Any]) -> dict[str, Any]:
         """Return a trade's tables with its part of the market filled in, beneath the values of its own."""
         document = with_date_settings(dict(document))

@@ -120,4 +120,4 @@ class Trade(Stored):
             finest = self.aim(figures)
         quote = self.dirty_quote(figures)
         doubt = min(high - low, max(high - quote, quote - low))
-        return doubt <= max(self.allowance(figures), finest) * _ROUNDING
+        return bool(doubt <= max(self.allowance(figures), finest) * _ROUNDING)

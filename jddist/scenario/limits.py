@@ -20,7 +20,7 @@ MAX_DIVIDENDS = 20_000
 MAX_WATCHES = 20_000
 # A daily swing over a year has at most 366.
 MAX_RIGHTS = 500
-# A value surface is fitted for each state of a contract: rights left or coupons owed, touched or not.
+# A value function is fitted for each state of a contract: rights left or coupons owed, touched or not.
 MAX_STATES = 1_000
 MAX_NAME = 1_000
 MAX_YEARS = 200.0

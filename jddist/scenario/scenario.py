@@ -24,7 +24,7 @@ from jddist.scenario.market.equation import Equation
 from jddist.scenario.market.model import Model
 from jddist.scenario.settings import AndersenBroadie, LongstaffSchwartz, OneStep, Run, TrueMartingale
 from jddist.scenario.spots import named_spots, with_spots
-from jddist.scenario.terms.base import FAR_OFF, Terms, spread
+from jddist.scenario.terms.base import FAR_OFF, Terms, one_each
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
 from jddist.scenario.terms.past import Past
@@ -171,17 +171,17 @@ class Scenario(Table):
     def _value(self, key: Key) -> Any:
         node: Any = self
         if named_spots({key: None}):
-            return spread(self.model.spot, self.model.assets)[position(str(key[2]), self.model.names or ())]
+            return one_each(self.model.spot, self.model.assets)[position(str(key[2]), self.model.names or ())]
         for step in key:
             if isinstance(node, Mapping):
                 node = next((value for name, value in node.items() if folded(name) == step), None)
             elif isinstance(step, str):
                 # A date that was given under a key for years is found under the key for dates.
-                twins = getattr(node, "_dated", {})
-                twin = twins.get(step) or next((years for years in twins if twins[years] == step), step)
+                dated = getattr(node, "_dated", {})
+                other_key = dated.get(step) or next((years for years in dated if dated[years] == step), step)
                 # A rule is found as it was given, and not as the dates that came out.
                 stated = node._stated.given if isinstance(node, Terms) else {}
-                value, other = (stated.get(name, getattr(node, name, None)) for name in (step, twin))
+                value, other = (stated.get(name, getattr(node, name, None)) for name in (step, other_key))
                 node = other if value is None else value
             elif isinstance(node, tuple):
                 node = node[step] if step < len(node) else None
@@ -213,7 +213,7 @@ class Scenario(Table):
         model, terms = self.model, self._terms
         names = getattr(model, "names", None)
         return terms._resolved(
-            Past(spread(model.spot, model.assets), terms._day_counter, names, self.fixings)
+            Past(one_each(model.spot, model.assets), terms._day_counter, names, self.fixings)
         )
 
     def _in_years(self) -> Self:

@@ -41,9 +41,6 @@ class DayCounter:
         return (date - self.today).days / DAYS_A_YEAR[self.day_count]
 
 
-Calendar = DayCounter
-
-
 def years(low: float) -> Parser:
     """Make a parser of one time of at least `low` years, as a number or a tenor such as ``6M``."""
     number = Number(low, MAX_YEARS, note=" (years from today), a tenor such as 6M, or a date")

@@ -8,7 +8,7 @@ import jddist
 from jddist.calibration.european import volatilities
 from jddist.calibration.quotes import Quote
 from jddist.methods.one_step import resolution
-from jddist.scenario.times import Calendar
+from jddist.scenario.times import DayCounter
 from pipelines.references import Case, case, cases
 from tests.grid import grid_greeks
 from tests.inline import assert_holds, fitted, held, priced
@@ -143,7 +143,7 @@ def by_transform(scenario):
         option["strike"],
         1 if "call" in option["payoff"] else -1,
     )
-    deviation = volatilities(model._in_years(Calendar()), [Quote(0, years, strike, 0.2)])[0] * years**0.5
+    deviation = volatilities(model._in_years(DayCounter()), [Quote(0, years, strike, 0.2)])[0] * years**0.5
     strike *= np.exp(-model.rate * years)
     high = np.log(model.spot / strike) / deviation + deviation / 2
     return side * (model.spot * ndtr(side * high) - strike * ndtr(side * (high - deviation)))

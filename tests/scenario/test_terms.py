@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from jddist.errors import InputError
 from jddist.scenario import Equation, Model, Note, Option, Run, Scenario
-from jddist.scenario.terms.base import spread
+from jddist.scenario.terms.base import one_each
 
 MODEL = Model([100, 50], 0.03, 0.2)
 PUT = {"payoff": "min-put", "strike": 50, "maturity": 1}
@@ -136,6 +136,6 @@ def test_a_note_under_way_keeps_its_calls_and_levels(past, first, every):
 
     called = [(times[n], levels[n]) for n in range(first - 1, 7, every) if times[n] > 0]
     assert [(time, plain.call_levels[times.index(time)]) for time in plain.automatic_ends] == called
-    assert plain.past.spot[0] == spread(MODEL.spot, 1)[0] and plain.times == plain.payments[past:] == tuple(
+    assert plain.past.spot[0] == one_each(MODEL.spot, 1)[0] and plain.times == plain.payments[past:] == tuple(
         times[past:]
     )

@@ -13,7 +13,7 @@ from jddist.scenario.assets import are_names, labels_of, lists
 from jddist.scenario.limits import MAX_ASSETS, MAX_PRICE
 from jddist.scenario.market.curves import YIELD
 from jddist.scenario.market.jumps import INTENSITY, sources
-from jddist.scenario.times import Calendar
+from jddist.scenario.times import DayCounter
 from jddist.scenario.values import PerAsset, per_asset
 
 Function = Annotated[Callable[..., Any], field(function), Field(description="a Python function")]
@@ -88,14 +88,14 @@ class Equation(Table):
     def _has_variances(self) -> bool:
         return False
 
-    def _check_dates(self, calendar: Calendar) -> Iterator[Fault]:
+    def _check_dates(self, day_counter: DayCounter) -> Iterator[Fault]:
         return iter(())
 
     def _yields(self) -> dict[str, Any]:
         return {"rate": self.rate}
 
-    def _in_years(self, calendar: Calendar) -> Self:
+    def _in_years(self, day_counter: DayCounter) -> Self:
         return self
 
-    def _notices(self, calendar: Calendar) -> Iterator[str]:
+    def _notices(self, day_counter: DayCounter) -> Iterator[str]:
         return YIELD.notices("model.rate", self.rate)

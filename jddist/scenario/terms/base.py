@@ -36,7 +36,7 @@ OwnHolidays = Annotated[Holidays | None, field(to_holidays)]
 ClosedDays = Annotated[tuple[dt.date, ...] | None, field(to_closed_days)]
 
 
-def spread(value: PerAsset, count: int) -> tuple[float, ...]:
+def one_each(value: PerAsset, count: int) -> tuple[float, ...]:
     """Return one number for each of `count` assets or dates."""
     return value if isinstance(value, tuple) else (value,) * count
 

@@ -29,7 +29,7 @@ from jddist.scenario.terms.base import (
     Roll,
     StartDate,
     Terms,
-    spread,
+    one_each,
 )
 from jddist.scenario.terms.past import Past, watch_of
 from jddist.scenario.terms.resolved import ResolvedBarrier, ResolvedNote
@@ -246,21 +246,21 @@ class Note(Terms):
                 self, self.watch, times, past, counts_today=bool(self.initial or self.start_date)
             )
             touched = self.touched if "touched" in said else None
-            barrier = ResolvedBarrier(spread(self.barrier, assets), -1, True, watch, touched)
+            barrier = ResolvedBarrier(one_each(self.barrier, assets), -1, True, watch, touched)
         return ResolvedNote(
             past=past,
             start=start,
             schedule=times,
             payments=tuple(map(max, times, self._payments())),
             notional=self.notional,
-            initial=None if self.initial is None else tuple(spread(self.initial, assets)),
-            coupons=spread(self.coupon_per_period, count),
-            coupon_levels=spread(self.coupon_barrier, count),
+            initial=None if self.initial is None else tuple(one_each(self.initial, assets)),
+            coupons=one_each(self.coupon_per_period, count),
+            coupon_levels=one_each(self.coupon_barrier, count),
             memory=self.memory,
             missed_coupons=self.missed_coupons if "missed_coupons" in said else None,
             call=self.call,
             calls=self._calls(),
-            call_levels=spread(self._call_levels(), count),
+            call_levels=one_each(self._call_levels(), count),
             barrier=barrier,
             strike=self.strike,
             credit_spread=self.credit_spread,

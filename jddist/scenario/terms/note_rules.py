@@ -11,7 +11,7 @@ from jddist.parsing.words import counted, plain
 from jddist.scenario.limits import MAX_STATES, MAX_YEARS
 from jddist.scenario.market.curves import YIELD, figures
 from jddist.scenario.terms.barrier import too_many_watches
-from jddist.scenario.terms.base import FAR_OFF, spread
+from jddist.scenario.terms.base import FAR_OFF, one_each
 from jddist.scenario.times import days_notice, moment, out_of_order
 from jddist.scenario.values import PerAsset
 
@@ -141,14 +141,14 @@ def notices(note: Note, spot: PerAsset, assets: int) -> Iterator[str]:
         yield 'the terms of the call have no effect, as call is "none"'
     if note.call != "none" and note.first_call == note._count:
         yield "the note is never called, as first_call is the last observation, which has no call"
-    pairs = list(zip(spread(spot, assets), spread(note.initial or spot, assets), strict=True))
+    pairs = list(zip(one_each(spot, assets), one_each(note.initial or spot, assets), strict=True))
     if any(today > FAR_OFF * fixing for today, fixing in pairs):
         yield f"a spot is over {FAR_OFF} times its fixing; note.initial is a price, in the assets' order"
 
 
 def past_notices(note: Note, spot: PerAsset, assets: int, with_fixings: bool) -> Iterator[str]:
     """Yield what the user should know where the note's past is not read off fixings."""
-    pairs = list(zip(spread(spot, assets), spread(note.initial or spot, assets), strict=True))
+    pairs = list(zip(one_each(spot, assets), one_each(note.initial or spot, assets), strict=True))
     moved = any(today != fixing for today, fixing in pairs)
     yield from note._ageing_notices(with_fixings or moved or note.touched or note.missed_coupons > 0)
     if note.start_date or not (times := note.times):

@@ -28,7 +28,7 @@ from jddist.scenario.terms.base import (
     Roll,
     StartDate,
     Terms,
-    spread,
+    one_each,
 )
 from jddist.scenario.terms.past import Past, watch_of
 from jddist.scenario.terms.payoff import PAYOFFS, STOCK, Payoff, to_payoff
@@ -313,7 +313,7 @@ class Option(Terms):
         if given := self.barrier:
             watch = "continuous" if self.style == "american" else given.watch
             barrier = ResolvedBarrier(
-                levels=tuple(spread(given.level, len(past.spot))),
+                levels=tuple(one_each(given.level, len(past.spot))),
                 side=1 if given.kind.startswith("up") else -1,
                 knocks_in=given.kind.endswith("in"),
                 watch=watch_of(self, watch, times, past, counts_today=keyed or past.fixings is not None),
@@ -348,7 +348,7 @@ class Option(Terms):
                     'at every moment, give watch = "continuous" (252 for daily closes); watch = "maturity" '
                     "ends this notice"
                 )
-            levels, spots = spread(self.barrier.level, assets), spread(spot, assets)
+            levels, spots = one_each(self.barrier.level, assets), one_each(spot, assets)
             if any(0 < level <= 2 < today / FAR_OFF for today, level in zip(spots, levels, strict=True)):
                 yield "option.barrier.level is read as a price, not as a fraction of the spot"
 
@@ -357,6 +357,6 @@ class Option(Terms):
         yield from self._ageing_notices(with_fixings or bool(barrier and barrier.touched))
         if barrier and not (barrier.touched or (with_fixings and self.start_date)):
             sign = 1 if barrier.kind.startswith("up") else -1
-            pairs = zip(spread(spot, assets), spread(barrier.level, assets), strict=True)
+            pairs = zip(one_each(spot, assets), one_each(barrier.level, assets), strict=True)
             if any(sign * (today - level) >= 0 for today, level in pairs) and self._last_time() >= 0:
                 yield "a spot is at or beyond the barrier; if it has been touched, set touched = true"

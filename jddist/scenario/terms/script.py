@@ -20,7 +20,7 @@ from jddist.parsing.words import shown
 from jddist.scenario.limits import MAX_WATCHES
 from jddist.scenario.schedule import Schedule
 from jddist.scenario.terms import dating
-from jddist.scenario.terms.base import Date, DayCount, OwnHolidays, Terms, spread
+from jddist.scenario.terms.base import Date, DayCount, OwnHolidays, Terms, one_each
 from jddist.scenario.terms.past import Past
 from jddist.scenario.terms.resolved_script import ResolvedScript
 from jddist.scenario.terms.script_source import SOURCES, product_of
@@ -114,7 +114,7 @@ class Script(Terms):
 
     def _times(self, names: Iterable[str]) -> list[float]:
         numbers = self._numbers()
-        return sorted({time for name in names for time in spread(numbers[name], 1)})
+        return sorted({time for name in names for time in one_each(numbers[name], 1)})
 
     @classmethod
     def _arranged(cls, values: dict[str, Any]) -> dict[str, Any]:
@@ -193,7 +193,7 @@ class Script(Terms):
         return timeline_of(product, tuple(numbers.items()), assets, None)
 
     def _last_date(self) -> tuple[str, dt.date] | None:
-        moments = ((f"terms.{name}", last) for name, x in self.terms.items() for last in spread(x, 1)[-1:])
+        moments = ((f"terms.{name}", last) for name, x in self.terms.items() for last in one_each(x, 1)[-1:])
         dated: list[Any] = [pair for pair in moments if isinstance(pair[1], dt.date)]
         return max(dated, key=lambda pair: pair[1], default=None)
 
@@ -233,9 +233,9 @@ class Script(Terms):
         if assets > 1 and 0 < (read := len({asset for stage in stages for asset in stage.assets})) < assets:
             yield f"{product.name} reads only {read} of the {assets} assets; name its own in underlyings"
         for name in sorted(product.schedules):
-            if isinstance(last := (spread(self.terms.get(name, ()), 1) or (None,))[-1], float):
+            if isinstance(last := (one_each(self.terms.get(name, ()), 1) or (None,))[-1], float):
                 yield from days_notice(f"the last time of {name}", last)
         for name, counted in sorted(product.per_date):
-            items, dates = len(spread(numbers[name], 1)), len(spread(numbers[counted], 1))
+            items, dates = len(one_each(numbers[name], 1)), len(one_each(numbers[counted], 1))
             if items > dates > 0:
                 yield f"{name} has {items} items and {counted} has {dates} dates, so the last may go unread"

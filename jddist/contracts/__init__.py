@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from jddist.contracts.american import American
 from jddist.contracts.contract import Contract
 from jddist.contracts.ended import Ended
+from jddist.contracts.knock_out import american
 from jddist.contracts.note import WorstOfNote
 from jddist.contracts.option import Bermudan
 from jddist.contracts.script import Scripted
@@ -16,7 +16,7 @@ from jddist.processes.process import Process
 
 CONTRACTS: dict[str, Callable[[Any, Process, Process, int], Contract]] = {
     "bermudan": Bermudan,
-    "american": American,
+    "american": american,
     "note": WorstOfNote,
     "script": Scripted,
 }

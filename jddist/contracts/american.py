@@ -19,7 +19,8 @@ import numpy as np
 from jddist.contracts import expressions as ex
 from jddist.contracts.expressions import Value
 from jddist.contracts.option import Bermudan
-from jddist.processes.periods import HAIR, Period
+from jddist.processes.outcomes import Step
+from jddist.processes.periods import HAIR, Barrier, Period
 from jddist.processes.process import Process
 from jddist.scenario.terms.resolved import ResolvedOption
 
@@ -42,22 +43,24 @@ class _Moments(NamedTuple):
     curvature: float
 
 
+def rounded(number: float) -> float:
+    """So that equal periods have one formula."""
+    return float(f"{number:.9e}")
+
+
 class American(Bermudan):
     """`act` pays about the raised payoff. That only shapes the martingale: `bracket` has the exact one."""
 
-    unproved = ""
+    unproved = loose = ""
+    exercised_at: Barrier | None = None
+    _hazard = 0.0  # The upper bound takes this rate a year as more interest.
 
     def __init__(self, option: ResolvedOption, process: Process, base: Process, dates: int) -> None:
         self.anytime, self._opens = self, max(option.start or 0.0, 0.0)
         super().__init__(option, process, base, dates)
         self._process, self._knots = process, process.curves.knots()
         self._moments = functools.cache(self._moments_before)
-        if self.periods and self.periods[-1].monitor and option.barrier and not option.barrier.knocks_in:
-            self.unproved = (
-                "no upper bound can be proved for an American knock-out, as waiting for the next date "
-                f"risks the barrier; {_LOWER_ONLY}"
-            )
-        elif self.periods and self.payoff.neutral_growth(process, *self.periods[0][:2]) is None:
+        if self.periods and self.payoff.neutral_growth(process, *self.periods[0][:2]) is None:
             self.unproved = (
                 "no upper bound can be proved for this American option, as that needs a payoff that is "
                 f"known to be convex, on forwards that are known today; {_LOWER_ONLY}"
@@ -77,16 +80,27 @@ class American(Bermudan):
             )
         return periods + [Period(maturity, maturity, cum_start=True)] * at_maturity
 
-    def _moments_before(self, date: int) -> _Moments:
+    def _interest(self, date: int) -> tuple[np.ndarray, np.ndarray]:
+        """The moments of the period that leads to a date, and that date; and R from each."""
         start, end = self.periods[date - 1][:2]
         start = max(start, self._opens)  # Nobody can exercise before the option starts.
         times = np.array([start, *self._knots[(self._knots > start) & (self._knots < end)], end])
         discounts = self._process.curves.discounts(times)
-        interest = np.log(discounts / discounts[-1])
-        growth = np.array([self.payoff.neutral_growth(self._process, time, end) for time in times])
-        # Between knots each term is an exponential, which lies within (its change)**2 / 8 of its chord.
+        return times, np.log(discounts / discounts[-1])
+
+    def _neutral_growth(self, start: float, end: float) -> np.ndarray | None:
+        return self.payoff.neutral_growth(self._process, start, end)
+
+    def _curvature(self, interest: np.ndarray, growth: np.ndarray) -> float:
+        """Between knots each term is an exponential, which lies within (its change)**2 / 8 of its chord."""
         change = max(np.abs(np.diff(interest)).max(), self.payoff.log_change(interest[:, None], growth))
-        return _Moments(interest[:-1], growth[:-1], change**2 / 8 * math.exp(2 * change))
+        return change**2 / 8 * math.exp(2 * change)
+
+    def _moments_before(self, date: int) -> _Moments:
+        times, interest = self._interest(date)
+        interest = interest + self._hazard * (times[-1] - times)
+        growth = np.array([self._neutral_growth(time, times[-1]) for time in times])
+        return _Moments(interest[:-1], growth[:-1], self._curvature(interest, growth))
 
     def _exercise(self, level: Value, date: int) -> Value:
         plain = super()._exercise(level, date)
@@ -95,15 +109,14 @@ class American(Bermudan):
         moments, (slope, intercept) = self._moments(date), self.payoff.line
         money = math.exp(moments.interest[0]) * self.payoff.scale
         shrunk = self.payoff.level_factor(self._process.spot, np.exp(-moments.growth[0]))
-        # Rounded, so that equal periods have one formula.
-        return ex.maximum(
-            plain, level * float(f"{slope * money * shrunk:.9e}") + float(f"{intercept * money:.9e}")
-        )
+        return ex.maximum(plain, level * rounded(slope * money * shrunk) + rounded(intercept * money))
 
-    def bracket(self, date: int, x: np.ndarray, amount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bracket(
+        self, date: int, start: np.ndarray, step: Step, amount: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         if self.unproved:
             return amount, amount
-        moments, prices = self._moments(date), x[: len(self._process.spot)]
+        moments, prices = self._moments(date), step.x[: len(self._process.spot)]
         raised = plain = self.payoff.excess(prices)
         for interest, growth in zip(moments.interest, moments.growth, strict=True):
             raised = np.maximum(

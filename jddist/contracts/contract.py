@@ -12,7 +12,8 @@ import numpy as np
 
 from jddist.contracts.day import Day, Payment, Variable
 from jddist.contracts.payoff import Payoff
-from jddist.processes.periods import Period
+from jddist.processes.outcomes import Step
+from jddist.processes.periods import Barrier, Period
 
 
 class Anytime(Protocol):
@@ -22,12 +23,23 @@ class Anytime(Protocol):
     ----------
     unproved : str
         Why no upper bound can be given; empty if one can.
+    loose : str
+        Why more dates would not bring the bounds together; empty if they would.
+    exercised_at : Barrier or None
+        A knock-out at which the holder exercises, when a price diffuses to it.
     """
 
     unproved: str
+    loose: str
+    exercised_at: Barrier | None
 
-    def bracket(self, date: int, x: np.ndarray, amount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What exercise pays (paths,) in the lower bound and in the upper, given what `act` says."""
+    def bracket(
+        self, date: int, start: np.ndarray, step: Step, amount: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What exercise pays (paths,) in the lower bound and in the upper, given what `act` says.
+
+        The `step` has led to the date from the states `start`.
+        """
 
 
 class Contract(ABC):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jddist.contracts.european import European, Sampled
+from jddist.processes.periods import Barrier
 from jddist.processes.process import Process
 
 FEW_ASSETS = 3
@@ -58,6 +59,8 @@ class Payoff(ABC):
         Whether it stays bounded however far the prices rise.
     aggregator : Aggregator or None
         None if only NumPy can compute the level.
+    curvature : int or None
+        1 if `excess` is convex in the prices, 0 if linear and -1 if concave. None if that is not known.
     """
 
     scale: float
@@ -66,6 +69,7 @@ class Payoff(ABC):
     kink: float | None = None
     bounded: bool
     aggregator: Aggregator | None = None
+    curvature: int | None = None
 
     def __init__(self, process: Process) -> None:
         self._proxy, self._spot, self._scales = process.proxy, process.spot, process.scales
@@ -116,7 +120,17 @@ class Payoff(ABC):
         """How much of the prices a spread subtracts (paths,). It is 0 for any other payoff."""
         return 0.0
 
-    # The upper bound of an American option needs the rest.
+    # The bounds of an American option need the rest.
+
+    def reaches_with(self, barrier: Barrier) -> bool:
+        """Whether the level is the same whichever asset touches the barrier first."""
+        if not self.aggregator or self.aggregator.family != "extreme" or self.aggregator.side != barrier.side:
+            return False
+        return not np.ptp(self.aggregator.weights * barrier.levels)
+
+    def minorant(self, near: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """A concave function of the prices `x`, which is nowhere above the payoff and meets it `near`."""
+        return np.zeros(x.shape[1])
 
     def neutral_growth(self, process: Process, start: float, end: float) -> np.ndarray | None:
         """A log-growth (assets,) such that, on prices with it taken out, the mean payoff cannot fall.

@@ -54,6 +54,14 @@ class Struck(Payoff):
         """Without a round trip through `scale`, so that 105 less 100 is 5."""
         return np.maximum(self.sign * (self._in_money(self._prices(x)) - self._strike), 0)
 
+    def minorant(self, near: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The tangent, where the payoff is convex. It needs a known `curvature`."""
+        there = self.excess(near)
+        if self.curvature != 1:
+            return self.excess(x) * (there > 0)
+        changes = np.divide(x - near, near, np.zeros_like(x), where=near > 0)
+        return (there + self.sign * (self.elasticities(near) * changes).sum(0)) * (there > 0)
+
     def ceiling(self) -> Ceiling:
         factors, powers = self._terms()
         return Ceiling(max(0.0, self.line[1]), factors[factors > 0], powers[factors > 0])
@@ -66,6 +74,7 @@ class Extreme(Struck):
         self._side = side
         super().__init__(sign, strike, weights, process)
         self.aggregator = Aggregator("extreme", np.full(len(weights), 1 / self.scale), side)
+        self.curvature = side * sign * (len(weights) > 1)
 
     def _sizes(self) -> tuple[float, float]:
         return self._scales.max(), self._scales.max() if self._side > 0 else self._scales.min()
@@ -90,8 +99,7 @@ class Extreme(Struck):
         return Lognormal(self._proxy, self._side, self.sign, self.strike, self.scale)
 
     def neutral_growth(self, process: Process, start: float, end: float) -> np.ndarray | None:
-        convex = self._side == self.sign or len(self._spot) == 1
-        return process.curves.known_growth(start, end) if convex else None
+        return process.curves.known_growth(start, end) if self.curvature in (0, 1) else None
 
 
 class Worst(Payoff):
@@ -146,7 +154,7 @@ class Basket(Struck):
 
     def __init__(self, sign: int, strike: float, weights: np.ndarray, process: Process) -> None:
         super().__init__(sign, strike, weights, process)
-        self.aggregator = Aggregator("sum", weights / self.scale)
+        self.aggregator, self.curvature = Aggregator("sum", weights / self.scale), 0
 
     def _sizes(self) -> tuple[float, float]:
         parts = np.abs(self._weights) * self._scales
@@ -189,6 +197,7 @@ class Geometric(Struck):
     def __init__(self, sign: int, strike: float, weights: np.ndarray, process: Process) -> None:
         super().__init__(sign, strike, weights, process)
         self.aggregator, self.bounded = Aggregator("product", weights), sign < 0
+        self.curvature = -sign if weights.min() >= 0 and weights.sum() <= 1 + 1e-12 else None
         if sign > 0 and (tails := process.tails()) and np.isinf(tails.lift(weights[None])[0]):
             raise InputError(
                 "option.weights: a cash dividend can take a price with a negative exponent to 0, which makes "
@@ -229,8 +238,7 @@ class Geometric(Struck):
             and np.isfinite(growth := tails.log_means(weights[None], start, end)[0])
         ):
             return weights * (growth / (weights @ weights))
-        convex = self.sign < 0 and weights.min() >= 0 and weights.sum() <= 1 + 1e-12
-        return process.curves.known_growth(start, end) if convex else None
+        return process.curves.known_growth(start, end) if self.curvature == 1 else None
 
     def log_change(self, interest: np.ndarray, growth: np.ndarray) -> float:
         return super().log_change(interest, growth @ self._weights[:, None])

@@ -31,11 +31,15 @@ class Monitor(NamedTuple):
     fixed : bool
         Whether the contract only asks if these very barriers are touched. A process may then report any
         extreme that lies on the right side of each. If not, their levels are only typical ones.
+    landings : bool
+        Asks a process that `reports_landings` for one more extreme towards the barriers, which lie on one
+        side: that of the prices just after jumps. It takes the place of the other side's.
     """
 
     barriers: tuple[Barrier, ...]
     times: tuple[float, ...] | None
     fixed: bool = True
+    landings: bool = False
 
     @property
     def sides(self) -> tuple[int, ...]:

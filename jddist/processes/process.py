@@ -42,6 +42,8 @@ class Process(ABC):
         The power of the time step with which its error falls.
     walks : bool
         Whether each path must walk its own inner points, step by step. Short periods then pay.
+    reports_landings : bool
+        Whether it can answer `Monitor.landings`, which tells a touch by a jump from one by diffusion.
     """
 
     spot: np.ndarray
@@ -56,6 +58,7 @@ class Process(ABC):
     directions: np.ndarray
     step_order = 1.0
     walks = False
+    reports_landings = False
 
     def start(self, paths: int) -> np.ndarray:
         return np.repeat(np.concatenate([self.spot, self.variances])[:, None], paths, axis=1)

@@ -64,9 +64,8 @@ def test_the_best_moment_may_lie_between_two_dates():
     [
         (american("max-put", assets=2, correlation=1), "convex"),
         (american(lambda x: 100 - x[:, 0]), "convex"),
-        (american(terms={"barrier": {"kind": "up-and-out", "level": 1e4}}), "knock-out"),
     ],
-    ids=["max-put", "function", "knock-out"],
+    ids=["max-put", "function"],
 )
 def test_where_no_upper_bound_can_be_proved_a_notice_says_why(scenario, reason):
     """Each of them is the plain put in all but name."""

@@ -195,13 +195,19 @@ class Theta(Stencil):
             noise = (root @ _signs(rng, root.shape[1], paths // alike)).repeat(alike, axis=1)[None]
         moves = [*(reach * noise), *(-reach * noise), years * self._drift[:, None]]
         weights = [0.5 / reach**2] * (2 * len(noise)) + [1 / years]
+        anytime, killed = self._problem.contract.anytime, np.zeros(paths, bool)
         if self._intensity:
-            moves.append(_jumped(process, rng, paths, self.together) - self._start)
+            jumped = _jumped(process, rng, paths, self.together)
+            moves.append(jumped - self._start)
             weights.append(self._intensity)
-        return Design(
-            np.array(np.broadcast_arrays(*moves)),
-            lambda changes, value: (self._rate * value - np.tensordot(weights, changes, 1))[None],
-        )
+            if anytime and anytime.exercised_at:  # A run from beyond it would be paid as for a touch.
+                killed = anytime.exercised_at.reached(jumped[: len(process.spot)])
+
+        def combine(changes: np.ndarray, value: np.ndarray) -> np.ndarray:
+            lost = weights[-1] * killed * (changes[-1] + value)
+            return (self._rate * value - np.tensordot(weights, changes, 1) + lost)[None]
+
+        return Design(np.array(np.broadcast_arrays(*moves)), combine)
 
 
 def _across(problem: Problem, moved: int) -> float:

@@ -91,6 +91,14 @@ def decided(policy: FittedPolicy, bounds: Bounds, waiting: Figures) -> tuple[Fig
     if problem.contract.anytime:
         lengths = problem.once(BumpSizes.of).smooth * problem.process.scales
         earned = np.abs(waiting["gamma"].value - paid["gamma"].value) @ lengths**2 / 2
+        if barrier := problem.contract.anytime.exercised_at:
+            # Waiting and exercise are worth the same at the barrier, so beside it their slopes tell more.
+            distances = barrier.levels - problem.process.spot
+            k = int(np.argmin(shares := np.abs(distances) / np.maximum(lengths, 1e-300)))
+            if shares[k] < 1:
+                slope, bend = (paid[g].value[k] - waiting[g].value[k] for g in ("delta", "gamma"))
+                lead, earned = distances[k] * (slope + bend * distances[k] / 2), earned * shares[k]
+                doubt = z_score(problem) * waiting["delta"].error[k] * abs(distances[k])
         below, above = doubt + _BLURRED[0] * earned, doubt + _BLURRED[1] * earned
     elif bounds.upper:
         below = np.inf  # Had the upper bound been clearly below, nothing would have been simulated.

@@ -22,7 +22,7 @@ from jddist.methods.problem import Problem, Resolution
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
 from jddist.numerics.value_function import ValueFunction
-from jddist.processes.outcomes import Extremes, Sampler
+from jddist.processes.outcomes import Extremes, Sampler, Step
 from jddist.processes.rare_paths import PlainPaths, RarePaths
 
 _TODAYS_POINTS = 256  # in each of a group's sets, which gives today's continuation to about 1e-5
@@ -34,6 +34,7 @@ def to_record(problem: Problem, functions: Sequence[Sequence[ValueFunction | Non
     stacked = {
         field: np.array([getattr(function, field) for function in there]) for field in ValueFunction._fields
     }
+    stacked |= {"raised": np.ones(1)} if problem.contract.anytime and problem.timeline.flags else {}
     return {"kind": "surfaces", "resolution": list(problem.resolution), "used_today": 0, **stacked}
 
 
@@ -62,6 +63,9 @@ class FittedPolicy(Policy):
             )
             for date in timeline.dates
         }
+        # Format 2 has a knock-out's functions for the plain payoff.
+        anytime = problem.contract.anytime
+        self._raised = anytime is not None and ("raised" in record or not anytime.exercised_at)
         self.used_today, self.cost = record["used_today"], 10 + 5 * problem.assets
 
     @classmethod
@@ -76,7 +80,7 @@ class FittedPolicy(Policy):
     def continuations(self, x: np.ndarray, date: int, state: State) -> np.ndarray:
         """An American option's functions are those of its raised payoff, so the raise is taken off."""
         problem = self.problem
-        if not problem.contract.anytime:
+        if not self._raised:
             return self.valuer.continuation(x, state, self.dates[date])
         arrival = self.valuer.arrive(x, Extremes(), self.dates[date], state, 1)
         raised = sum(o.allowed * (np.maximum(o.amount, 0) - problem.payoff(x)) for o in arrival.offer.options)
@@ -138,15 +142,17 @@ class FittedPolicy(Policy):
             going = (
                 going & alive & np.array([function is not None for function in date.functions])[state.flags]
             )
+            chances = [self._chance(option, number, origin.x, step) for option in offer.options]
             origin = Origin(step.x, state._replace(flags=np.where(going, state.flags, -1)), guess)
-            chances = [self._chance(option, number, step.x) for option in offer.options]
             weights = sampler.weights * problem.discounts[number]
             yield Visit(number, weights, offer.value, offer.cash, chances, ~alive, state, origin, evaluate)
 
-    def _chance(self, option: Option, date: int, x: np.ndarray) -> Chance:
+    def _chance(self, option: Option, date: int, start: np.ndarray, step: Step) -> Chance:
         anytime, (side, amount, allowed, margin) = self.problem.contract.anytime, option
-        lower, upper = anytime.bracket(date, x, amount) if anytime else (amount, amount)
-        may = allowed if side == ISSUER or not self.problem.nonnegative else allowed & (upper > 0)
+        lower, upper = anytime.bracket(date, start, step, amount) if anytime else (amount, amount)
+        # A negative amount stands in for an exercise that has happened, so it cannot be left.
+        matters = (upper > 0) | (lower < 0) if anytime else upper > 0
+        may = allowed if side == ISSUER or not self.problem.nonnegative else allowed & matters
         return Chance(side, allowed, may, lower, upper, margin)
 
 

@@ -220,7 +220,9 @@ def bounds(pool: Pool, problem: Problem) -> Bounds:
         lambda: expectations.expected(pool, problem, run.policy, price, effort)
     )
     gross = None if problem.nonnegative else float(moments.mean[SIZE])
-    notices = (unproved,) if unproved else ()
+    loose = problem.contract.anytime.loose if problem.contract.anytime else ""
+    too_wide = width(problem, lower, upper, run.step_error) > tolerance(problem, price)
+    notices = tuple(filter(None, [unproved or loose * too_wide]))
     return Bounds(
         lower, None if unproved else upper, run.policy, sizes, effort, run.step_error, notices, figures, gross
     )

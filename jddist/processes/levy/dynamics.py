@@ -48,6 +48,7 @@ class Dynamics(Hedgeable):
     sources: list[LogJumps]
     curves: MarketCurves
     _root: np.ndarray
+    reports_landings = True
     step_order = 1.2  # The bracket of `Survival` falls as the step to a power from 1 to 2.
 
     def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:
@@ -196,6 +197,8 @@ class Dynamics(Hedgeable):
             growth = self.walk(period)(rng, self.shocks(rng, x.shape[1], period), record)
             ends, _ = Moves(growth, owed=record.owed).apply(start, self.spot)
             clear = Extremes(np.full_like(ends, np.inf), np.zeros_like(ends))
+            if period.monitor.landings:  # No jump lands beyond the barrier.
+                clear = Extremes(*[clear[barrier.side > 0]] * 2)
             beyond = np.array(barrier.levels)[:, None] * (1 + barrier.side * _JUST_BEYOND) + 0 * ends
             touched = clear._replace(highest=beyond) if barrier.side > 0 else clear._replace(lowest=beyond)
             if not period.monitor.fixed:  # The contract's own levels are not known.

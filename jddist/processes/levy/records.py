@@ -49,6 +49,9 @@ class PathRecord(ABC):
         more = shrunk(growth, relative(cash, self._spot))
         self.owed = more if self.owed is None else self.owed + more
 
+    def land(self, paths: np.ndarray, growth: np.ndarray) -> None:  # noqa: B027 (few records need it)
+        """Some `paths` have just jumped, under continuous monitoring."""
+
     @abstractmethod
     def observe(self, growth: np.ndarray) -> None:
         """This is a monitoring date."""
@@ -67,6 +70,8 @@ class ExtremeGrowth(PathRecord):
         super().__init__(spot)
         self._sides = monitor.sides if monitor else ()
         self._running: np.ndarray | None = None  # (sides, assets, paths)
+        self._asks_landings = bool(monitor and monitor.landings)
+        self._landed: np.ndarray | None = None  # (assets, paths)
         self._seen = np.zeros(len(spot), bool)
         self._pieces: list[list[np.ndarray]] = [[] for _ in spot]  # each (sides and what is owed, paths)
 
@@ -86,9 +91,14 @@ class ExtremeGrowth(PathRecord):
         self._seen[:] = True
         if self._running is None:
             self._running = np.array([growth] * len(self._sides))
+            self._landed = np.full_like(growth, -np.inf * self._sides[0]) if self._asks_landings else None
             return
         for side, running in zip(self._sides, self._running, strict=True):
             _TOWARDS[side](running, growth, out=running)
+
+    def land(self, paths: np.ndarray, growth: np.ndarray) -> None:
+        if self._landed is not None:
+            self._landed[:, paths] = _TOWARDS[self._sides[0]](self._landed[:, paths], growth[:, paths])
 
     def bridge(
         self, rng: np.random.Generator, paths: Paths, start: np.ndarray, end: np.ndarray, variance: np.ndarray
@@ -118,6 +128,9 @@ class ExtremeGrowth(PathRecord):
             filled = np.array([own + own[-1:] * (most - len(own)) for own in self._pieces], np.float32)
             extremes, owed_by = filled.transpose(2, 1, 0, 3)[:-1], filled[:, :, -1].swapaxes(0, 1)
         by_side = dict(zip(self._sides, extremes, strict=True))
+        if self._landed is not None:
+            assert self.owed is None, "landings are asked only of periods with no dividend inside"
+            by_side[-self._sides[0]] = _factors(self._landed)[None]
         return Moves(growth, None, self.owed, by_side.get(-1), by_side.get(1), owed_by)
 
 

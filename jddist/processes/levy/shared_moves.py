@@ -47,7 +47,7 @@ class SharedMoves(MoveSource):
                 parts += self._process.intervals(period)[:-1]
             self._laws[period] = (
                 period.years,
-                period.monitor and (period.monitor.sides, intervals.continuous),
+                period.monitor and (period.monitor.sides, period.monitor.landings, intervals.continuous),
                 *(np.asarray(part, np.float32).tobytes() for part in parts),
             )
         return self._laws[period]

@@ -148,6 +148,7 @@ class Walk:
             start = growth[:, paths]
             record.bridge(rng, paths, start, start + change, stdev**2 * piece)
             growth[:, paths] = start + change + sizes
+            record.land(paths, growth)
             left[:, paths] -= change
             to_go[paths] -= piece
         record.bridge(rng, slice(None), growth, growth + left, stdev**2 * to_go)

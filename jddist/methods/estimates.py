@@ -19,6 +19,9 @@ Record = dict[str, Any]
 
 _DEFAULT_RTOL, _DEFAULT_ATOL = 1e-3, 1e-5
 _DEFAULT_EFFORT = 100.0
+_WORTHLESS = (
+    1e-6  # of the contract's size. No sample within reach knows a smaller price to a share of itself.
+)
 _CLEARLY = (
     6  # standard errors by which exercise today must win for the other bound's error to count for nothing
 )
@@ -81,10 +84,16 @@ def budget(problem: Problem) -> float:
     return problem.scenario.run.max_effort or _DEFAULT_EFFORT
 
 
+def is_worthless(problem: Problem, price: float) -> bool:
+    """Whether `rtol` alone was asked of a price too small for it. The default `atol` then stands in."""
+    run, payoff = problem.scenario.run, problem.payoff
+    return bool(run.rtol is not None and run.atol is None and price < _WORTHLESS * payoff.size / payoff.scale)
+
+
 def tolerance(problem: Problem, price: float) -> float:
     """The width that is asked for, in the payoff's units."""
     run, payoff = problem.scenario.run, problem.payoff
-    if run.rtol is None and run.atol is None:
+    if (run.rtol is None and run.atol is None) or is_worthless(problem, price):
         return max(_DEFAULT_ATOL * payoff.size / payoff.scale, _DEFAULT_RTOL * price)
     return max((run.atol or 0) / payoff.scale, (run.rtol or 0) * price)
 

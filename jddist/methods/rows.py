@@ -9,7 +9,7 @@ import numpy as np
 
 from jddist.errors import RunError
 from jddist.methods import METHODS, heavy_tails
-from jddist.methods.estimates import Bounds, Demand, Estimate, tolerance, with_today, z_score
+from jddist.methods.estimates import Bounds, Demand, Estimate, is_worthless, tolerance, with_today, z_score
 from jddist.methods.greeks import greeks
 from jddist.methods.problem import Problem
 from jddist.runtime.pool import Pool
@@ -51,6 +51,11 @@ def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[st
     size = figures["price"] if found.gross is None else found.gross * scale
     figures["tolerance"] = scale * tolerance(problem, size / scale)
     met = bool(width <= figures["tolerance"])
+    if met and width > 0 and is_worthless(problem, size / scale):
+        notices.append(
+            "it is worth less than a millionth of its size, where rtol alone cannot be met, so the interval "
+            f"is held to an atol of {figures['tolerance']:.3g} instead; give atol for another"
+        )
     if not met and _VERY_WIDE * size < width < np.inf:
         notices.append(
             "the interval is very wide, so its midpoint is no estimate of the price; quote the interval"

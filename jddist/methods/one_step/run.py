@@ -222,7 +222,7 @@ def bounds(pool: Pool, problem: Problem) -> Bounds:
     gross = None if problem.nonnegative else float(moments.mean[SIZE])
     loose = problem.contract.anytime.loose if problem.contract.anytime else ""
     too_wide = width(problem, lower, upper, run.step_error) > tolerance(problem, price)
-    notices = tuple(filter(None, [unproved or loose * too_wide]))
+    notices = (unproved,) if unproved else (loose,) if loose and too_wide else ()
     return Bounds(
         lower, None if unproved else upper, run.policy, sizes, effort, run.step_error, notices, figures, gross
     )

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
         load_policy,
         load_result,
         price,
+        risk,
+        solve,
     )
     from jddist.api.calibrating import Calibration, calibrate
     from jddist.api.replaying import load
@@ -84,6 +86,8 @@ __all__ = [
     "plot",
     "price",
     "report",
+    "risk",
+    "solve",
 ]
 
 

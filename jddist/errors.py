@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    import xarray as xr
+from typing import Any
 
 
 class InputError(ValueError):
@@ -17,10 +14,10 @@ class RunError(RuntimeError):
 
     Attributes
     ----------
-    result : xarray.Dataset or None
-        The scenarios that did finish, when only some of a book failed.
+    result : optional
+        What the call would have returned for the scenarios that did finish, when only some of a book failed.
     """
 
-    def __init__(self, message: str, result: xr.Dataset | None = None) -> None:
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result

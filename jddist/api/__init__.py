@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from jddist.api.policy import load_policy as load_policy
     from jddist.api.pricing import price as price
     from jddist.api.pricing import price_entries as price_entries
+    from jddist.api.risking import risk as risk
+    from jddist.api.solving import solve as solve
     from jddist.api.starting import check_run as check_run
     from jddist.api.stored import drop_increments as drop_increments
     from jddist.api.stored import load_entries as load_entries
@@ -22,6 +24,8 @@ _HOMES = {
     "needs": ("estimate",),
     "policy": ("Policy", "load_policy"),
     "pricing": ("price", "price_entries"),
+    "risking": ("risk",),
+    "solving": ("solve",),
     "starting": ("check_run",),
     "stored": ("drop_increments", "load_entries", "load_increments", "load_result"),
 }

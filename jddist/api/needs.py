@@ -25,12 +25,16 @@ _READ_BYTES = 1e9  # A second's checking of stored paths.
 
 
 class Need(NamedTuple):
-    """A scenario's expected seconds, its bytes for one task and in the store, and whether it is done."""
+    """A scenario's expected seconds, its bytes for one task and in the store, and whether it is done.
+
+    `whole_effort` is what pricing it takes, done or not.
+    """
 
     effort: float
     memory: float = 0.0
     disk: float = 0.0
     finished: bool = False
+    whole_effort: float = 0.0
 
 
 def demands(scenario: Scenario) -> dict[str, Demand]:
@@ -58,9 +62,10 @@ def estimate(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
 def need(scenario: Scenario, finished: bool) -> Need:
     found = demands(scenario)
     memory, disk = max(d.memory for d in found.values()), sum(d.disk for d in found.values())
+    effort = _OVERHEAD + float(sum(demand.effort for demand in found.values()))
     if finished:
-        return Need(_OVERHEAD + disk / _READ_BYTES, finished=True)
-    return Need(_OVERHEAD + float(sum(demand.effort for demand in found.values())), memory, disk)
+        return Need(_OVERHEAD + disk / _READ_BYTES, finished=True, whole_effort=effort)
+    return Need(effort, memory, disk, whole_effort=effort)
 
 
 def survey(scenarios: Sequence[Scenario], first: int, resumed: Store | None, greeks: bool) -> list[Need]:
@@ -71,11 +76,10 @@ def survey(scenarios: Sequence[Scenario], first: int, resumed: Store | None, gre
     ]
 
 
-def is_small(needs: Sequence[Need]) -> bool:
+def is_small(needs: Sequence[Need], repeats: float = 1.0) -> bool:
     """Whether a run is better off without a scheduler."""
-    return sum(need.effort for need in needs) <= _SMALL_EFFORT and all(
-        need.memory <= _SMALL_MEMORY for need in needs
-    )
+    effort = sum(need.effort + (repeats - 1) * need.whole_effort for need in needs)
+    return effort <= _SMALL_EFFORT and all(need.memory <= _SMALL_MEMORY for need in needs)
 
 
 def check_memory(scenarios: Sequence[Scenario], needs: Sequence[Need], memory: int) -> None:

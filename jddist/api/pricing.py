@@ -118,10 +118,17 @@ def price_entries(
     progress: Progress | None = None,
     timeout: float | None = None,
     origin: Mapping[str, Any] | None = None,
+    repeats: float = 1.0,
+    then: Callable[[Started, dict[int, dict[str, Any]]], None] | None = None,
 ) -> Priced:
-    """`price` for checked scenarios. Without a store it needs no xarray. `origin` joins the run's facts."""
+    """`price` for checked scenarios. Without a store it needs no xarray.
+
+    `origin` joins the run's facts. `then` is given the run and its finished entries by their places, while
+    the cluster and the store, with all its records, are still there. With it, the whole run costs about
+    `repeats` times the prices.
+    """
     book = preparing.fitted(book)
-    options = Options(store, greeks, keep_increments and store is not None, timeout)
+    options = Options(store, greeks, keep_increments and store is not None, timeout, repeats)
     facts = {
         "versions": {**preparing.versions()},
         "date": dt.date.today().isoformat(),
@@ -129,7 +136,7 @@ def price_entries(
     }
     labelled = None
     with started(book, connect, options, facts) as run:
-        outcomes = _Book(book, run, options, progress).outcomes()
+        outcomes = _Book(book, run, options, progress, lasting=store is not None or bool(then)).outcomes()
         done = {index: found for index, found in enumerate(outcomes) if isinstance(found, Outcome)}
         entries = [found.entry if greeks else _without_greeks(found.entry) for found in done.values()]
         written = any(found.written for found in done.values())
@@ -142,6 +149,8 @@ def price_entries(
             labelled = stored.labelled(entries, attrs)
             if written or not stored.has_result(run.store, labelled):
                 stored.save_result(run.store, labelled)
+        if then:
+            then(run, dict(zip(done, entries, strict=True)))
     for found in done.values():
         if found.damaged:
             logger.warning(
@@ -173,11 +182,15 @@ class _Book:
     """A book's work, as the dispatcher takes it."""
 
     def __init__(
-        self, scenarios: Sequence[Scenario], run: Started, options: Options, progress: Progress | None
+        self,
+        scenarios: Sequence[Scenario],
+        run: Started,
+        options: Options,
+        progress: Progress | None,
+        lasting: bool,
     ) -> None:
         self._scenarios, self._run, self._progress, self._done = scenarios, run, progress, 0
-        lasting = options.store is not None
-        packs = lasting and len(scenarios) > _LONGEST_LOOSE and run.header["format"] > 1
+        packs = options.store is not None and len(scenarios) > _LONGEST_LOOSE and run.header["format"] > 1
         self._pricer = Pricer(run.store, options.greeks, options.keep_increments, lasting, run.resumed, packs)
 
     def outcomes(self) -> list[Outcome | BaseException]:
@@ -222,14 +235,14 @@ def _failure(book: Sequence[Scenario], outcomes: Sequence[Outcome | BaseExceptio
     failed = [(s.name, e) for s, e in zip(book, outcomes, strict=True) if isinstance(e, BaseException)]
     if not failed:
         return None
-    lines = [f"  {name}: {_cause(error)}" for name, error in failed[:_FAILURES_NAMED]]
+    lines = [f"  {name}: {cause_of(error)}" for name, error in failed[:_FAILURES_NAMED]]
     lines += [f"  and {len(failed) - _FAILURES_NAMED} more"] * (len(failed) > _FAILURES_NAMED)
     failure = RunError("\n".join([f"{len(failed)} of {len(book)} scenarios failed:", *lines]))
     failure.__cause__ = failed[0][1]
     return failure
 
 
-def _cause(error: BaseException) -> str:
+def cause_of(error: BaseException) -> str:
     if isinstance(error, InputError | RunError):
         return str(error)
     if type(error).__name__ == "KilledWorker":

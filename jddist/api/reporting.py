@@ -60,7 +60,7 @@ def report(
     if isinstance(store, str | os.PathLike):
         from jddist.api import load_entries, load_policy
 
-        page = render(Listing(*load_entries(store)), partial(load_policy, store))
+        page = render(Listing(*load_entries(store, with_risk=True)), partial(load_policy, store))
     else:
         page = render(recovered(store))
     if destination is None:

@@ -34,12 +34,15 @@ class Options(NamedTuple):
     ----------
     keep_increments : bool
         Whether finished scenarios' training paths stay in `store`.
+    repeats : float
+        About how many times the work of pricing them the whole run is.
     """
 
     store: Location | None = None
     greeks: bool = False
     keep_increments: bool = False
     timeout: float | None = None
+    repeats: float = 1.0
 
 
 class Started(NamedTuple):
@@ -69,7 +72,7 @@ def started(
     with ExitStack() as stack:
         surveyed = len(book) <= needs.SURVEYED_HERE
         found = needs.survey(book, 0, resumed, options.greeks) if surveyed else []
-        client = stack.enter_context(connect(small=surveyed and needs.is_small(found)))
+        client = stack.enter_context(connect(small=surveyed and needs.is_small(found, options.repeats)))
         store = given or stack.enter_context(temporary())  # A job queue chooses where temporary files go.
         stack.enter_context(_explained(store, given is None))
         with ExitStack() as checking:

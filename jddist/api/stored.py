@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from jddist.api.preparing import SET_NO_FIGURE, Location, behaviour
 from jddist.errors import InputError, RunError
 from jddist.results.keys import FIGURES, GREEKS
+from jddist.results.risk.rows import RISK
 from jddist.runtime import slabs
 from jddist.runtime.files import StoreError
 from jddist.runtime.records import Folder, attributes_of
@@ -118,14 +119,15 @@ def opened(store: Location) -> Iterator[Store]:
         ) from error
 
 
-def load_entries(store: Location) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """A stored run's finished scenarios, and its facts."""
+def load_entries(store: Location, with_risk: bool = False) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """A stored run's finished scenarios, and its facts. `with_risk`, each has that of its latest risk run."""
     entries, blocks = [], 0
     with opened(store) as place:
         header = place.header()
         for index in place.begun():
             if entry := entry_of(place, index):
-                entries.append(entry)
+                risk = place.folder(index).read(RISK, any_version=True) if with_risk else None
+                entries.append(entry | {RISK: risk.value} if risk else entry)
             else:
                 names = place.folder(index).names()
                 blocks += sum(not name.startswith((slabs.INCREMENTS, "zarr.json", ".")) for name in names)

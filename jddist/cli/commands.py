@@ -1,12 +1,17 @@
 """The commands and their flags. Each imports what it needs when it runs, so that help comes at once."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from jddist.cli.terminal import emit, guarded, tell
 from jddist.errors import InputError
+
+if TYPE_CHECKING:
+    from jddist.cli.pricing import Request
 
 app = typer.Typer(
     add_completion=False,
@@ -28,7 +33,7 @@ def _file(name: str, text: str) -> Any:
 
 # Arguments are explained in each command's text, since typer would list them with their Python types.
 Store = Annotated[str, typer.Argument(metavar="STORE", hidden=True)]
-Json = Annotated[bool, _flag("--json", None, "Print JSON: an object for each scenario and method.")]
+Json = Annotated[bool, _flag("--json", None, "Print the rows as JSON.")]
 Overwrite = Annotated[bool, _flag("--overwrite", None, "Replace an output that jddist did not write.")]
 Products = Annotated[
     list[str] | None, _flag("--products", "FILE", "Your own scripts, for a product to name; repeatable.")
@@ -60,10 +65,7 @@ def _common(
     """
 
 
-# Each command is guarded itself, because typer would answer an interrupt or a broken socket in silence.
-@app.command()
-@guarded()
-def price(
+def _request(
     files: Annotated[list[str], typer.Argument(metavar="FILE", hidden=True)],
     method: Annotated[
         list[str] | None,
@@ -95,13 +97,8 @@ def price(
         _flag("--column", "TITLE=KEY", "Read a book's column as an input, as in Qty=quantity; repeatable."),
     ] = None,
     products: Products = None,
-    greeks: Annotated[
-        bool, _flag("--greeks", None, "Also estimate delta, gamma, vega, rho, theta and cross-gamma.")
-    ] = False,
     as_json: Json = False,
-    output: Annotated[
-        str | None, _flag("--output -o", "FILE", "Also write a .xlsx, .csv, .json or .zarr.")
-    ] = None,
+    output: Annotated[str | None, _flag("--output -o", "FILE", "Also write a file, by its ending.")] = None,
     overwrite: Overwrite = False,
     store: Annotated[
         str | None, _flag("--store", "PATH_OR_URL", "Keep the work here; the same command continues from it.")
@@ -122,14 +119,10 @@ def price(
     tls_cert: Annotated[Path | None, _file("--tls-cert", "This client's certificate.")] = None,
     tls_key: Annotated[Path | None, _file("--tls-key", "That certificate's private key.")] = None,
     timeout: Annotated[float | None, _flag("--timeout", "SECONDS", "How long to wait for workers.")] = None,
-) -> None:
-    """Price the scenarios in one or more files, and check their quotes.
-
-    Each FILE is .toml, .json, .csv or .xlsx. Flags override the files.
-    """
+) -> "Request":
+    """Read the inputs that `price`, `risk` and `solve` share."""
     from jddist.api.replaying import load
     from jddist.cli import pricing
-    from jddist.results.files import saver
     from jddist.runtime.clusters import Tls
 
     tls = (tls_ca_file, tls_cert, tls_key)
@@ -155,20 +148,84 @@ def price(
         )
         if path
     ]
-    titles = {title for scenario in scenarios for title in scenario.kept}
-    save = None if output is None else saver(output, read, overwrite, titles)
+    origin = pricing.origin(files, market, keep or [], columns, values, products or [], fixings or [])
+    return pricing.Request(
+        scenarios, market, where, store, not drop, origin, read, output, overwrite, as_json, dry_run
+    )
 
-    if dry_run:
-        from jddist.api import check_run
 
-        check_run(scenarios, store)
-        pricing.describe(scenarios, as_json)
-    else:
-        origin = pricing.origin(
-            files, market, keep or [], columns, values, greeks, products or [], fixings or []
-        )
-        job = pricing.Job(scenarios, greeks, store, not drop, origin)
-        raise SystemExit(job.run(where, save, as_json))
+def _pricing_command(command: Callable[..., int]) -> Callable[..., None]:
+    """Add a command that takes the flags of `_request` beside its own, and is given the request first.
+
+    Each command is guarded itself, because typer would answer an interrupt or a broken socket in silence.
+    """
+    shared = inspect.signature(_request).parameters
+    own = [*inspect.signature(command).parameters.values()][1:]
+
+    @guarded()
+    def run(**flags: Any) -> None:
+        asked = _request(**{name: flags.pop(name) for name in shared})
+        raise SystemExit(command(asked, **flags))
+
+    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (*own, *shared.values())]
+    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    return app.command(command.__name__, help=command.__doc__)(run)
+
+
+@_pricing_command
+def price(
+    asked: "Request",
+    greeks: Annotated[
+        bool, _flag("--greeks", None, "Also estimate delta, gamma, vega, rho, theta and cross-gamma.")
+    ] = False,
+) -> int:
+    """Price the scenarios in one or more files, and check their quotes.
+
+    Each FILE is .toml, .json, .csv or .xlsx. Flags override the files. --output writes .xlsx, .csv, .json or
+    .zarr.
+    """
+    from jddist.cli import pricing
+
+    return pricing.price(asked, greeks)
+
+
+@_pricing_command
+def risk(
+    asked: "Request",
+    stress: Annotated[
+        str | None, _flag("--stress", "FILE", "Stresses and a ladder; see jddist example stress.")
+    ] = None,
+    fits: Annotated[
+        bool, _flag("--fits", None, "Also price under every fit to the market's quotes.")
+    ] = False,
+    greeks: Annotated[
+        bool, _flag("--greeks", None, "Also give the prices the keys of price --greeks.")
+    ] = False,
+) -> int:
+    """Price a book, and give its sensitivities, stresses and model risk.
+
+    The files and the other flags are those of price. --output writes .xlsx, .html, .csv or .json.
+    """
+    from jddist.cli import risking
+
+    return risking.risk(asked, stress, fits, greeks)
+
+
+@_pricing_command
+def solve(
+    asked: "Request",
+    key: Annotated[str, _flag("--for", "KEY", "The input to find: a key of --set that holds one number.")],
+    target: Annotated[
+        str | None, _flag("--target", "PRICE", "The price per unit; by default each trade's quote.")
+    ] = None,
+) -> int:
+    """Find the value of one input at which each trade has a given price.
+
+    The files and the other flags are those of price. --output writes .xlsx, .csv or .json.
+    """
+    from jddist.cli import risking
+
+    return risking.solve(asked, key, target)
 
 
 @app.command()
@@ -216,6 +273,7 @@ def example(
 
     NAME is one of those that --list prints. "book" is a desk's trades, for a .xlsx or .csv, and "market"
     is their --market. "notes", "quoted-market" and "quotes" do the same on quotes of implied volatility.
+    "stress" is a usual --stress for jddist risk.
     """
     from jddist.reading import examples
 

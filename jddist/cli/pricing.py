@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import functools
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jddist.cli.terminal import FAILED, emit, progress, tell, width
+from jddist.cli.terminal import DONE, FAILED, emit, progress, tell, width
 from jddist.errors import InputError, RunError
-from jddist.results.files import json_lines
+from jddist.results.files import json_lines, saver
 from jddist.results.listing import Listing
 from jddist.runtime.clusters import Tls, connect
 
@@ -48,7 +49,6 @@ def origin(
     keep: Sequence[str],
     columns: Mapping[str, str],
     values: Mapping[str, Any],
-    greeks: bool,
     products: Sequence[str] = (),
     fixings: Sequence[str] = (),
 ) -> dict[str, Any]:
@@ -64,7 +64,7 @@ def origin(
     words += [word for title, key in columns.items() for word in ("--column", f"{title}={key}")]
     for key, value in values.items():
         words += ["--set", f"{key}={','.join(value) if isinstance(value, list) else value}"]
-    return {"input_files": names, "command": shlex.join(words + ["--greeks"] * greeks)}
+    return {"input_files": names, "command": shlex.join(words)}
 
 
 @dataclass(frozen=True)
@@ -85,55 +85,87 @@ class Cluster:
             raise InputError(f"{' and '.join(given)} each say where the work runs. Give only one.")
 
 
-def describe(scenarios: Sequence[Scenario], as_json: bool) -> None:
-    """Print what a run would need."""
-    from jddist.api import estimate
-    from jddist.results.tables import plan
-
-    estimates = estimate(scenarios)
-    emit(json_lines(estimates) if as_json else plan(estimates).lines(width()))
-
-
 @dataclass(frozen=True)
-class Job:
-    """Checked scenarios, and how to price them."""
+class Request:
+    """Checked scenarios, and what the flags that all pricing commands share say of them.
+
+    Attributes
+    ----------
+    read : sequence of path
+        The run's inputs and store, which no output may replace.
+    """
 
     book: Sequence[Scenario]
-    greeks: bool
+    market: str | None
+    where: Cluster
     store: str | None
     keep_increments: bool
     origin: dict[str, Any]
+    read: Sequence[str | Path]
+    output: str | None
+    overwrite: bool
+    as_json: bool
+    dry_run: bool
 
-    def run(self, where: Cluster, save: Callable[[Listing], None] | None, as_json: bool) -> int:
-        """Price, save and print; return the exit status. Whatever fails, finished rows are printed."""
-        from jddist.api import price_entries
-        from jddist.cli.printing import print_result
 
-        failures: list[RunError] = []
-        try:
-            with progress() as shown:
-                cluster = functools.partial(connect, **vars(where))
-                priced = price_entries(**vars(self), connect=cluster, progress=shown, timeout=where.timeout)
-        except KeyboardInterrupt as interrupt:
-            interrupt.add_note(
-                "Run the same command again to continue from the store."
-                if self.store
-                else "Nothing was kept. With --store, a run continues from where it stopped."
-            )
-            raise
-        if priced.failure:
-            if not priced.entries:
-                raise priced.failure
-            failures.insert(0, priced.failure)
-        planned = {"scenarios_planned": len(self.book)} if priced.failure else {}
-        listing = Listing(priced.entries, priced.attrs | planned)
-        try:
-            if save:
-                save(listing)  # First, since printing can wait on a pager.
-        except RunError as error:
-            failures.append(error)
-        finally:
-            status = print_result(listing, as_json)
-        for failure in failures:
-            tell(f"Error: {failure}")
-        return FAILED if failures else status
+def describe(asked: Request) -> None:
+    """Print what a run would need."""
+    from jddist.api import check_run, estimate
+    from jddist.results.tables import plan
+
+    check_run(asked.book, asked.store)
+    estimates = estimate(asked.book)
+    emit(json_lines(estimates) if asked.as_json else plan(estimates).lines(width()))
+
+
+@contextmanager
+def resumable(store: str | None) -> Iterator[Callable[[int, int, str], None] | None]:
+    """Show a run's progress, and tell whoever interrupts it whether it can go on."""
+    try:
+        with progress() as shown:
+            yield shown
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(
+            "Run the same command again to continue from the store."
+            if store
+            else "Nothing was kept. With --store, a run continues from where it stopped."
+        )
+        raise
+
+
+def price(asked: Request, greeks: bool) -> int:
+    """Price, save and print; return the exit status. Whatever fails, finished rows are printed."""
+    titles = {title for scenario in asked.book for title in scenario.kept}
+    save = None if asked.output is None else saver(asked.output, asked.read, asked.overwrite, titles)
+    if asked.dry_run:
+        describe(asked)
+        return DONE
+    from jddist.api import price_entries
+    from jddist.cli.printing import print_result
+
+    with resumable(asked.store) as shown:
+        priced = price_entries(
+            book=asked.book,
+            connect=functools.partial(connect, **vars(asked.where)),
+            greeks=greeks,
+            store=asked.store,
+            keep_increments=asked.keep_increments,
+            progress=shown,
+            timeout=asked.where.timeout,
+            origin=asked.origin | {"command": asked.origin["command"] + " --greeks" * greeks},
+        )
+    if priced.failure and not priced.entries:
+        raise priced.failure
+    failures = [priced.failure] if priced.failure else []
+    planned = {"scenarios_planned": len(asked.book)} if priced.failure else {}
+    listing = Listing(priced.entries, priced.attrs | planned)
+    try:
+        if save:
+            save(listing)  # First, since printing can wait on a pager.
+    except RunError as error:
+        failures.append(error)
+    finally:
+        status = print_result(listing, asked.as_json)
+    for failure in failures:
+        tell(f"Error: {failure}")
+    return FAILED if failures else status

@@ -21,8 +21,17 @@ def print_result(listing: Listing, as_json: bool) -> int:
     if as_json:
         emit(json_lines(listing.records()))
     elif listing.rows:
-        for k, table in enumerate(filter(None, _tables(listing))):
-            emit([*[""] * bool(k), *table.lines(width())])
+        print_tables(listing)
+    return tell_outcome(listing, as_json)
+
+
+def print_tables(listing: Listing, *more: Table | None) -> None:
+    for k, table in enumerate(filter(None, (*_tables(listing), *more))):
+        emit([*[""] * bool(k), *table.lines(width())])
+
+
+def tell_outcome(listing: Listing, as_json: bool) -> int:
+    """Say on stderr what needs attention, and return the exit status."""
     if as_json or not on_screen():
         _tell_notices(listing)
     wide = [row for row in listing.rows if not row["converged"]]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from jddist.contracts import resolve_contract
+from jddist.contracts.contract import Contract
 from jddist.contracts.european import European
 from jddist.contracts.payoff import Payoff
 from jddist.methods import inference
@@ -24,6 +25,8 @@ from jddist.processes.process import Hedgeable, Process
 from jddist.scenario import Scenario
 
 Made = TypeVar("Made")
+Amendment = Callable[[Scenario, Process, Contract, Horizon], tuple[Process, Contract]]
+"""Changes what a scenario in years resolves into, in a way that no scenario can state."""
 
 
 class Resolution(NamedTuple):
@@ -67,6 +70,7 @@ class Problem:
         scenario: Scenario,
         resolution: Resolution = Resolution(),  # noqa: B008 (frozen)
         base: Problem | None = None,
+        amend: Amendment | None = None,
     ) -> None:
         self.scenario, self.resolution, self.seed = scenario, resolution, scenario.run.seed
         self.base, plain = base or self, scenario._in_years()
@@ -79,6 +83,9 @@ class Problem:
         self.contract = contract = resolve_contract(
             plain._terms, self.process, self.base.process, resolution.dates
         )
+        if amend:
+            self.process, self.contract = amend(plain, self.process, contract, horizon)
+        self._amend, contract = amend, self.contract
         self.timeline = Timeline(contract, with_auxiliary_dates(contract, resolution.auxiliary), self.assets)
         self.periods, self.dates = self.timeline.periods, len(self.timeline.periods)
         self.times = np.array([0.0, *(period.end for period in self.periods)])
@@ -96,16 +103,21 @@ class Problem:
         self.today = float(self.pays_today(self.process.start(1))[0]) if ends_today else None
         self._made: dict[Any, Any] = {}
 
-    def __reduce__(self) -> tuple[type[Problem], tuple[Scenario, Resolution, Problem | None]]:
+    def __reduce__(self) -> tuple[type[Problem], tuple[Any, ...]]:
         """Workers resolve the scenario again, since it is far smaller."""
-        return Problem, (self.scenario, self.resolution, None if self.base is self else self.base)
+        return Problem, (
+            self.scenario,
+            self.resolution,
+            None if self.base is self else self.base,
+            self._amend,
+        )
 
     def refined(self, resolution: Resolution) -> Problem:
         return self if resolution == self.resolution else self.once(_refined, resolution)
 
     def moved(self, scenario: Scenario) -> Problem:
         """The same trade in a market close by. This one's fitted records serve it as they are."""
-        return Problem(scenario, self.resolution, self.base)
+        return Problem(scenario, self.resolution, self.base, self._amend)
 
     def discount(self, times: np.ndarray) -> np.ndarray:
         """What the contract's cash at each time is worth today."""
@@ -210,9 +222,8 @@ class Problem:
 
 
 def _refined(problem: Problem, resolution: Resolution) -> Problem:
-    return Problem(
-        problem.scenario, resolution, None if problem.base is problem else problem.base.refined(resolution)
-    )
+    base = None if problem.base is problem else problem.base.refined(resolution)
+    return Problem(problem.scenario, resolution, base, problem._amend)
 
 
 def _logic(problem: Problem, date: int, flags: int | None) -> Logic:

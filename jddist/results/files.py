@@ -52,14 +52,14 @@ def _write_csv(listing: Listing, path: Path) -> None:
 
     def write(file: Any) -> None:
         writer = csv.writer(file)
-        writer.writerow(map(_cell, titles))
+        writer.writerow(map(csv_cell, titles))
         for row in listing.rows:
-            writer.writerow(map(_cell, map(columns.cells(listing, row).get, titles)))
+            writer.writerow(map(csv_cell, map(columns.cells(listing, row).get, titles)))
 
     write_text(path, write)
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str) and _FORMULA.match(value) and not _NEGATIVE.fullmatch(value):
@@ -76,7 +76,7 @@ def _is_csv(path: Path, kept: Collection[str]) -> bool:
 
 def _are_ours(titles: list[str], kept: Collection[str]) -> bool:
     """A result to which someone has added a column of their own is theirs."""
-    known = {form for title in kept for form in (title, _cell(title), f"{title} (kept)")}
+    known = {form for title in kept for form in (title, csv_cell(title), f"{title} (kept)")}
     always = [*LABELS, *FIGURES]
     rest = [title for title in titles if title in always or title not in known]
     return rest[: len(always)] == always and all(map(_FURTHER_COLUMN.fullmatch, rest[len(always) :]))

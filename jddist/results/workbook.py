@@ -23,7 +23,7 @@ from jddist.results.totals import HOW, Total, totals
 logger = logging.getLogger("jddist")
 
 _AUTHOR = "jddist"
-_MOST_ROWS = 1_048_575  # Excel's limit, less the header.
+MOST_ROWS = 1_048_575  # Excel's limit, less the header.
 _CUT = " [cut off]"
 _MOST_COLUMNS = 16_384  # Excel's limit.
 _WIDEST_COLUMN = 50  # characters
@@ -56,7 +56,11 @@ def require() -> None:
 
 
 def write(listing: Listing, path: Path) -> None:
-    """Write the trades with their verdicts first, and then the total."""
+    filled(listing).save(path)
+
+
+def filled(listing: Listing) -> Book:
+    """The trades with their verdicts first, and then the total."""
     titles = [
         title for title in columns.titles(listing) if title not in {*SCHEDULES, "history"} & {*listing.keys}
     ]
@@ -78,7 +82,7 @@ def write(listing: Listing, path: Path) -> None:
         sheet = book.add_sheet("Total", [18] * 8)
         for cells, bold in _total_rows(sums):
             book.append(sheet, cells, bold=bold)
-    book.save(path)
+    return book
 
 
 def _add_schedule(book: Book, listing: Listing, schedule: Schedule) -> None:
@@ -102,8 +106,8 @@ def _add_schedule(book: Book, listing: Listing, schedule: Schedule) -> None:
         for name, entry in schedule.entries(row):
             dated = {**entry, "date": entry.get("date") and dt.date.fromisoformat(entry["date"])}
             lines.append([*labels, *[name] * named, *map(dated.get, schedule.variables)])
-    for k, start in enumerate(range(0, len(lines), _MOST_ROWS)):
-        book.add_table(schedule.sheet + f" {k + 1}" * bool(k), header, lines[start : start + _MOST_ROWS])
+    for k, start in enumerate(range(0, len(lines), MOST_ROWS)):
+        book.add_table(schedule.sheet + f" {k + 1}" * bool(k), header, lines[start : start + MOST_ROWS])
 
 
 def _add_history(book: Book, listing: Listing) -> None:
@@ -115,8 +119,8 @@ def _add_history(book: Book, listing: Listing) -> None:
             cells = map((event | dates).get, standing.HISTORY_FIELDS)
             lines.append([row["scenario"], *listing.kept_cells(row.trade).values(), *cells])
     header = ["scenario", *listing.kept.values(), *standing.HISTORY_FIELDS]
-    for k, start in enumerate(range(0, len(lines), _MOST_ROWS)):
-        book.add_table("History" + f" {k + 1}" * bool(k), header, lines[start : start + _MOST_ROWS])
+    for k, start in enumerate(range(0, len(lines), MOST_ROWS)):
+        book.add_table("History" + f" {k + 1}" * bool(k), header, lines[start : start + MOST_ROWS])
 
 
 def _total_rows(sums: Sequence[Total]) -> Iterator[tuple[list[Any], bool]]:

@@ -112,7 +112,7 @@ def listed(table: Any, place: str) -> Listed:
     try:
         given = folded_keys(table)
         name = to_name(given["name"]) if given.get("name") not in (None, "") else place
-        stress = Stress(**given | {"name": name})
+        stress = Stress._of(given | {"name": name})
     except ValueError as error:
         return Listed(name, None, "; ".join(str(error).splitlines()))
     moves = ", ".join(f"{key} {_in_words(key, move)}" for key, move in stress.moves.items())

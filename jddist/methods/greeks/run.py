@@ -63,14 +63,17 @@ _CAUSES = (  # in the order of `Errors`
 )
 
 
-def greeks(pool: Pool, problem: Problem, found: Bounds) -> dict[str, Any]:
-    """Each Greek with its standard error, and notices. Another method's policy is too rough to be used."""
+def greeks(pool: Pool, problem: Problem, found: Bounds, in_markets: bool = True) -> dict[str, Any]:
+    """Each Greek with its standard error, and notices. Another method's policy is too rough to be used.
+
+    Vega and rho, which are taken `in_markets` other than today's, may be left out.
+    """
     if problem.dates and found.policy["kind"] != "surfaces":
         found = heavy_tails.guarded(problem, one_step.bounds(pool, problem), True)
     if not problem.dates or today.surely_exercised(problem, found):
-        return to_row(problem, *today.of_payoff(problem, _entries(problem)))
+        return to_row(problem, *today.of_payoff(problem, _entries(problem, in_markets)))
     policy = FittedPolicy(problem, found.policy)
-    waiting, causes = _simulate(pool, policy, found)
+    waiting, causes = _simulate(pool, policy, found, in_markets)
     figures, notices = today.decided(policy, found, waiting)
     if not (problem.today and problem.today >= found.lower.value):
         notices += [f"{_listed(rough)} rough: {cause}" for cause, rough in causes.items()]
@@ -82,15 +85,15 @@ def _listed(names: list[str]) -> str:
     return f"{', '.join(others)} and {last} are" if others else f"{last} is"
 
 
-def _entries(problem: Problem) -> dict[str, int]:
+def _entries(problem: Problem, in_markets: bool) -> dict[str, int]:
     """The Greeks that a problem has, and how many entries each."""
-    n, shifts = problem.assets, problem.once(markets.shifts)
+    n, shifts = problem.assets, problem.once(markets.shifts) if in_markets else {}
     entries = {"delta": n, "gamma": n, "theta": 1} | {greek: len(some) for greek, some in shifts.items()}
-    entries |= {"vega": n} if len(problem.process.variances) else {}
+    entries |= {"vega": n} if in_markets and len(problem.process.variances) else {}
     return entries | ({"cross_gamma": n * (n - 1) // 2} if n <= MOST_CROSSED else {})
 
 
-def _jobs(policy: FittedPolicy, sizes: dict[str, Any], refitted: bool) -> list[list[Part]]:
+def _jobs(policy: FittedPolicy, sizes: dict[str, Any], refitted: bool, in_markets: bool) -> list[list[Part]]:
     """Lists of parts that add up to the same entries."""
     problem, (points, share) = policy.problem, sampling(policy, sizes["units"])
     # With no diffusion to smooth a value function, its errors cancel only between bumps that stand alike.
@@ -112,13 +115,15 @@ def _jobs(policy: FittedPolicy, sizes: dict[str, Any], refitted: bool) -> list[l
     else:
         jobs = [bumps(Spots), bumps(Pairs)] if 1 < problem.assets <= MOST_CROSSED else [bumps(Spots)]
     jobs.append(bumps(Theta, LANES))
+    if not in_markets:
+        return jobs
     for greek in problem.once(markets.shifts):
         by_path = greek == "vega" and pathwise.serves(problem)
         jobs.append([pathwise.Pathwise(0, 1) if by_path else Markets(LANES, share, greek, refitted)])
     return [*jobs, bumps(Variances)] if len(problem.process.variances) else jobs
 
 
-def _effort_factor(problem: Problem, price: float) -> float:
+def effort_factor_of(problem: Problem, price: float) -> float:
     """How many times the usual effort the tolerance asks for."""
     run = problem.scenario.run
     if run.rtol is None and run.atol is None:
@@ -149,15 +154,16 @@ def _refits(
     return {greek: markets.refitted(pool, problem, greek, size) for greek in shifts}, left - effort
 
 
-def _simulate(pool: Pool, policy: FittedPolicy, found: Bounds) -> tuple[Figures, dict[str, list[str]]]:
+def _simulate(
+    pool: Pool, policy: FittedPolicy, found: Bounds, in_markets: bool
+) -> tuple[Figures, dict[str, list[str]]]:
     """The Greeks of waiting, and those that cannot be trusted under the cause."""
     problem = policy.problem
-    bumps, left = _refits(
-        pool, problem, found, max(budget(problem) - found.effort, _LEAST_SHARE * budget(problem))
-    )
-    jobs, judge = _jobs(policy, found.sizes, bool(bumps)), Judge(problem, found)
-    effort_factor = _effort_factor(problem, max(found.size, problem.today or 0))
-    figures = {greek: Figure(np.zeros(0), np.zeros(0)) for greek in _entries(problem)}
+    left = max(budget(problem) - found.effort, _LEAST_SHARE * budget(problem))
+    bumps, left = _refits(pool, problem, found, left) if in_markets else ({}, left)
+    jobs, judge = _jobs(policy, found.sizes, bool(bumps), in_markets), Judge(problem, found)
+    effort_factor = effort_factor_of(problem, max(found.size, problem.today or 0))
+    figures = {greek: Figure(np.zeros(0), np.zeros(0)) for greek in _entries(problem, in_markets)}
     causes: dict[str, list[str]] = {}
     leading = [parts[0].entries(problem)[0] for parts in jobs]
     for parts, first, effort in zip(

@@ -32,11 +32,17 @@ def first_period(policy: FittedPolicy, starts: Iterator[np.ndarray], seed: int, 
 
 
 def whole_paths(
-    policy: FittedPolicy, start: np.ndarray, seed: int, points: int, share: int, with_first: bool
+    policy: FittedPolicy,
+    start: np.ndarray,
+    seed: int,
+    points: int,
+    share: int,
+    with_first: bool,
+    walker: FittedPolicy | None = None,
 ) -> np.ndarray:
     """The advantages (2, paths) from `start` (rows, paths), perhaps with the first period's mean.
 
-    Only rights that the policy keeps today count.
+    Only rights that the policy keeps today count. The paths may be those of a `walker` in another market.
     """
     paths = start.shape[1]
     outer, inner = (np.random.default_rng([seed, k]) for k in range(2))
@@ -45,7 +51,9 @@ def whole_paths(
     if policy.used_today:
         for ledger in (ledgers.primal, *ledgers.duals.values()):
             ledger.use_today(0)  # type: ignore[attr-defined]
-    for gains, visit in martingale(policy, policy.sampler(outer, paths), origin, inner, points, share):
+    for gains, visit in martingale(
+        policy, (walker or policy).sampler(outer, paths), origin, inner, points, share
+    ):
         if visit.date == 1:
             gains = gains if with_first else np.zeros_like(gains)
             gains[: policy.used_today] = -np.inf

@@ -16,7 +16,7 @@ from jddist.results import standing, tables
 from jddist.results.destination import head
 from jddist.results.listing import Listing, leading
 from jddist.results.plots.fitted import Fitted
-from jddist.results.report import fits, overview, pictures
+from jddist.results.report import fits, overview, pictures, risk
 from jddist.results.report.sections import section
 from jddist.results.text import counted, printable
 from jddist.results.totals import totals
@@ -137,6 +137,7 @@ def _trades(
         "plots": pictures.of_prices(listing) if drawn else [],
         "policies": pictures.of_policies(part, load_policy) if drawn and load_policy else {},
         "quoted": fits.of_quotes(part.trades, drawn),
+        "risk": risk.facts(listing, [trade.name for trade in part.trades], drawn),
         "from_store": load_policy is not None,
         "greeks": "delta" in listing.keys,
         "stepped": listing.shows("step_error"),

@@ -1,0 +1,1 @@
+"""What moves a price: sensitivities, stresses, and the value of an input that gives a target price."""

@@ -1,0 +1,153 @@
+"""The moved markets behind each sensitivity, and the weights that turn their prices into it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from jddist.errors import InputError
+from jddist.methods.problem import Problem
+from jddist.risks.markets import Mover, fitted_values
+from jddist.scenario import Scenario
+from jddist.scenario.market.parameters import Parameter
+
+MEASURES = {
+    "volatility": ("vega", 0.01),
+    "skew": ("skew", 0.01),
+    "correlation": ("correlation", 0.01),
+    "rate": ("rate", 1e-4),
+    "dividend": ("dividend", 1e-4),
+    "cash_dividend": ("cash_dividend", 0.01),
+    "jump_intensity": ("jump_intensity", 0.01),
+    "fx_correlation": ("fx_correlation", 0.01),
+    "credit_spread": ("credit_spread", 1e-4),
+}
+"""For each kind of parameter: the name of its rows, and the desk's step in which they are given."""
+
+_SHARE = 0.04  # of a parameter's scale. A shorter bump is noisier at a barrier, and a longer one is biased.
+_ROOM = 6  # bumps must fit between the market and the nearest impossible one, where the price has a kink
+_HALVINGS = 6  # Float32 would blur a shorter bump.
+_LEAST_VOLATILITY = 0.05  # as a scale, for an asset that has next to none
+_LEAST_GAP = 0.1  # of a quoted maturity. Nearer neighbours do not shorten its bump further.
+_FARTHEST = 0.12  # of themselves, by which a fit's values may move in a bump, as a rule
+_CROOKED = 0.1  # of their move, by which they may leave a straight line
+_SMALL_VALUE, _UNMOVED = 0.02, 1e-4  # A smaller value counts as this large, and a smaller share as no move.
+_KEPT_ASSETS = 32  # With more, the moved markets would fill a worker's memory.
+
+
+@dataclass(frozen=True)
+class Market:
+    """A moved market, known by its `moves`. With none, it is today's."""
+
+    moves: Hashable = None
+    scenario: Scenario | None = field(default=None, compare=False)
+
+    @classmethod
+    def after(
+        cls, mover: Mover, moves: Mapping[Parameter, float], refitted: bool = True, linear: bool = False
+    ) -> Market:
+        return cls((*moves.items(), refitted, linear), mover.moved(moves, refitted, linear))
+
+    def of(self, problem: Problem) -> Problem:
+        """Today's `problem` in this market."""
+        return problem.once(_moved, self) if problem.assets <= _KEPT_ASSETS else _moved(problem, self)
+
+
+TODAY = Market()
+
+
+def _moved(problem: Problem, market: Market) -> Problem:
+    return problem if market.scenario is None else problem.moved(market.scenario)
+
+
+class Bump(NamedTuple):
+    """A finite difference along one parameter.
+
+    Attributes
+    ----------
+    length : float
+        How far the parameter moves.
+    slope, bend : tuple of float
+        Weights on the prices in the `markets`, per desk's step: for the slope, and for how much that
+        changes over one `length`. A central difference does not measure the second.
+    """
+
+    parameter: Parameter
+    length: float
+    markets: tuple[Market, ...]
+    slope: tuple[float, ...]
+    bend: tuple[float, ...]
+
+
+def scale_of(problem: Problem, parameter: Parameter) -> float:
+    """About how far a parameter must move to change the law of the prices altogether."""
+    variances, years = np.diag(problem.process.proxy.total), float(problem.times[-1])
+    variance = variances.min() if parameter.asset is None else variances[parameter.asset]
+    volatility = max(float(variance) ** 0.5, _LEAST_VOLATILITY)
+    drift = min(volatility * years**0.5, 1) / years
+    return {
+        "volatility": volatility,
+        "skew": volatility / max(20 * volatility * years**0.5, 1),  # two deviations, in steps of 10%
+        "rate": drift,
+        "dividend": drift,
+        "credit_spread": 1 / years,
+        "cash_dividend": 2.0,
+        "fx_correlation": 2.0,
+        "jump_intensity": max(2 / years, 1),
+    }.get(parameter.kind, 1.0)
+
+
+def bump_of(problem: Problem, mover: Mover, parameter: Parameter, longer: float = 1.0) -> Bump:
+    """A central difference where the market can move both ways, and else a one-sided one of second order.
+
+    It may be up to `_ROOM` times `longer` than usual.
+    """
+    step, usual = MEASURES[parameter.kind][1], _usual_length(problem, mover, parameter)
+    for low, high in _moves(usual):
+        with suppress(InputError):
+            for move in (low, high) if not mover.is_quoted(parameter) else ():
+                mover.moved({parameter: _ROOM * move}, refitted=False)
+            markets = tuple(Market.after(mover, {parameter: move}, linear=True) for move in (low, high))
+            if mover.maturities and low == -high and high > usual / 2**_HALVINGS and _is_far(mover, markets):
+                continue
+            if longer > 1:
+                low, high = longer * low, longer * high
+                markets = tuple(Market.after(mover, {parameter: move}, linear=True) for move in (low, high))
+            if low == -high:
+                return Bump(parameter, high, markets, (-step / (2 * high), step / (2 * high)), (0, 0))
+            slope, bend = (np.array([[-1.5, 2, -0.5], [1, -2, 1]]) * step / low).tolist()
+            return Bump(parameter, abs(low), (TODAY, *markets), tuple(slope), tuple(bend))
+    raise InputError("the market is impossible on both sides of today's value")
+
+
+def _is_far(mover: Mover, markets: Sequence[Market]) -> bool:
+    """Whether fitting again has moved the model too far or too crookedly for a finite difference."""
+    today, low, high = map(
+        fitted_values, (mover.plain, *(market.scenario or mover.plain for market in markets))
+    )
+    if not len(today) == len(low) == len(high):  # A number for all assets has become one for each.
+        today = (low + high) / 2
+    sizes = np.maximum(np.abs(today), _SMALL_VALUE)
+    moves, bends = np.abs(high - low) / (2 * sizes), np.abs(high + low - 2 * today) / (2 * sizes)
+    if not (moved := moves > _UNMOVED).any():
+        return False
+    return bool(moves @ moves > _FARTHEST * moves.sum() or bends[moved].sum() > _CROOKED * moves.sum())
+
+
+def _moves(usual: float) -> Iterator[tuple[float, float]]:
+    lengths = [usual / 2**k for k in range(_HALVINGS + 1)]
+    yield from ((-length, length) for length in lengths)
+    yield from ((sign * length / 2, sign * length) for length in lengths for sign in (1, -1))
+
+
+def _usual_length(problem: Problem, mover: Mover, parameter: Parameter) -> float:
+    """One maturity's quotes move the volatility between it and a near neighbour many times as far."""
+    length, time = _SHARE * scale_of(problem, parameter), parameter.bucket
+    if time is None or parameter.asset is None or not mover.is_quoted(parameter):
+        return length
+    gap = min(abs(other - time) for other in (0, *mover.maturities[parameter.asset]) if other != time)
+    return length * max(gap / time, _LEAST_GAP)

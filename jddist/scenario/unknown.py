@@ -1,0 +1,118 @@
+"""One input of a scenario, as the unknown of a search."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from jddist.errors import InputError
+from jddist.parsing.numerals import as_percent, to_number
+from jddist.parsing.table import Faults
+from jddist.parsing.words import shown
+from jddist.scenario.changing import changed
+from jddist.scenario.keys import dotted, resolved, to_changes
+from jddist.scenario.scenario import Scenario
+
+_BISECTIONS = 40
+_DIGITS = 6  # to which the end of a range is rounded, if the rounded value is allowed
+_NO_INPUT = ("run", "quantity", "quote", "quote_tolerance")
+_SCALE_AT_ZERO = 0.05  # for an input that is 0 today: most such are rates, shares or correlations
+
+
+class Unknown:
+    """A key of ``--set`` that holds one number.
+
+    Attributes
+    ----------
+    key : str
+        As it was asked for.
+    given, scale : float
+        Its value in the scenario, and a size by which to vary that.
+    """
+
+    def __init__(self, scenario: Scenario, key: str) -> None:
+        (steps,) = to_changes({key: 0})
+        self.key, self._steps = key, resolved(steps, scenario._terms._key)
+        self._scenario = _with_fixings(scenario) if self._steps[0] == "model" else scenario
+        value: Any = scenario._value(self._steps)
+        if isinstance(value, tuple) and value and value.count(value[0]) == len(value):
+            value = value[0]
+        if self._steps[-1] == "correlation" and isinstance(value, tuple) and len(value) == 2:
+            value = value[0][1]
+        if self._steps[0] in _NO_INPUT:
+            raise InputError(f"{key} does not set the price; solve for a term or a value of the market")
+        if value is None:
+            raise InputError(f"the trade has no {key}; give it a first guess, as with --set {key}=VALUE")
+        if type(value) is not float:
+            entry = f", or one entry of it, as in {dotted(self._steps)}.0" * isinstance(value, tuple)
+            raise InputError(
+                f"{key} is {shown(value)}, not one number that can vary freely; solve for another key{entry}"
+            )
+        self.given, self.scale = value, abs(value) or _SCALE_AT_ZERO
+        self.at(value)
+
+    def at(self, value: float) -> Scenario:
+        """Return the scenario with this value. Raise `InputError` if it is not allowed."""
+        try:
+            return Scenario._build(changed(self._scenario, {self._steps: value}))
+        except Faults:
+            # A value that would be taken for a slip is allowed as far as the trade itself goes.
+            if abs(value) > abs(self.given):
+                raise
+            return Scenario._build(changed(self._scenario, {self._steps: as_percent(value)}))
+
+    def within(self, value: float) -> float:
+        """Return the allowed value that is nearest to this one, on the way from the given."""
+        if self._allows(value):
+            return value
+        inside = self.given
+        for _ in range(_BISECTIONS):
+            middle = (inside + value) / 2
+            inside, value = (middle, value) if self._allows(middle) else (inside, middle)
+        end = round(inside / self.scale, _DIGITS + 3) * self.scale
+        end = float(f"{end:.{_DIGITS}g}") + 0.0
+        nearly = end + (self.given - end) * 10.0 ** (3 - _DIGITS)
+        return next((candidate for candidate in (end, nearly) if self._allows(candidate)), inside)
+
+    def _allows(self, value: float) -> bool:
+        try:
+            self.at(value)
+        except InputError:
+            return False
+        return True
+
+
+def check_question(key: Any, target: Any) -> None:
+    """Refuse a key or a target that no trade could take."""
+    if not isinstance(key, str):
+        raise InputError(f'{shown(key)} is not a key; give one as text, such as "coupon_per_period"')
+    to_changes({key: 0})
+    try:
+        if target is not None:
+            to_number(target)
+    except ValueError as error:
+        raise InputError(f"target: {error}") from None
+
+
+def target_of(scenario: Scenario, target: Any) -> float:
+    """Return the price to reach. A target is read as a quote is, and by default is the trade's own."""
+    try:
+        quote = (
+            scenario.quote
+            if target is None
+            else Scenario._build(changed(scenario, {("quote",): target})).quote
+        )
+    except Faults as error:
+        raise InputError(f"target: {error.faults[0][1]}") from None
+    if quote is None:
+        raise InputError(
+            "there is no target; give one with --target (target= in Python), or give the trade a quote"
+        )
+    return quote
+
+
+def _with_fixings(scenario: Scenario) -> Scenario:
+    """A note's `initial` does not follow the market, also where it defaults to the spots."""
+    note = scenario.note
+    if not note or note.initial is not None or note.start_date not in (None, note.valuation_date):
+        return scenario
+    return scenario.with_values({"note.initial": scenario.model.spot})

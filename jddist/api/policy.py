@@ -77,6 +77,7 @@ class Policy:
 
     def __init__(self, scenario: Scenario, method: str, record: Record) -> None:
         self.scenario, self.method, self._fitted = scenario, method, restore(Problem(scenario), record)
+        self._record = record
         self._problem = problem = self._fitted.problem
         contract, timeline, self._states = problem.contract, problem.timeline, States(problem.timeline)
         first = int(bool(problem.dates) and not contract.offers_today)
@@ -86,6 +87,10 @@ class Policy:
         sides = [{HOLDER}] * len(sides) if contract.exercises_payoff else sides
         self.chooser = _CHOOSERS[frozenset().union(*sides)]
         self.choice_times = tuple(time for time, some in zip(self.times, sides, strict=True) if some)
+
+    def __reduce__(self) -> tuple[type[Policy], tuple[Scenario, str, Record]]:
+        """A rule that asks a policy can then be sent to the workers."""
+        return Policy, (self.scenario, self.method, self._record)
 
     def __repr__(self) -> str:
         return f"<Policy of {self.scenario.name!r} by {self.method}, on {len(self.times)} dates>"

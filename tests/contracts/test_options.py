@@ -136,12 +136,12 @@ def test_a_barrier_that_is_never_looked_at_is_never_touched(kind):
 
 @pytest.mark.parametrize("kind", ["down-and-out", "down-and-in"])
 @pytest.mark.parametrize("times", [[0.5], [0.21, 0.5]], ids=str)
-def test_pauses_between_looks_change_no_price_and_stay_out_of_sight(kind, times):
+def test_auxiliary_dates_change_no_price_and_stay_out_of_sight(kind, times):
     option = {"payoff": "put", "strike": 100, "exercise_times": times}
     option["barrier"] = {"kind": kind, "level": 85, "watch": 104}
     scenario = {"model": {"spot": 95, "rate": 0.2, "volatility": 0.25, "jumps": merton(1, -0.1, 0.15)}}
     scenario["option"] = option
-    assert len(problem_of(scenario).contract.pauses) > 3
+    assert len(problem_of(scenario).timeline.auxiliary) > 3
     held(on_grid(scenario), **QUICK)
     policy = fitted(scenario, **QUICK)
     assert policy.times == policy.choice_times == tuple(times)

@@ -30,7 +30,7 @@ from jddist.scenario.times import DAYS_A_YEAR
 _ORDER = ("delta", "gamma", "cross_gamma", *(name for name, _ in MEASURES.values()), "theta")
 _AIM, _SECOND_AIM = 0.007, 0.012  # standard errors over a row's size, at the default tolerance
 _OF_LARGEST = 0.3  # A row's size is at least this share of the largest of its kind.
-_NEGLIGIBLE = 1e-3  # of the price's tolerance: no smaller error is worth any work
+_NEGLIGIBLE = 2e-3  # of the price's tolerance: no smaller error is worth any work
 _ROUGH = 10  # times its aim, from which an error earns a notice
 _EFFORT, _PRICES = (
     5.0,
@@ -123,7 +123,7 @@ def _add_slopes(
     left = max(budget(problem) - found.effort, _LEAST_SHARE * budget(problem))
     simulation.extend(
         np.concatenate([slopes.aims(parted()[0], aims[: len(bumps)]), aims[len(bumps) :]]),
-        min(left, max(_EFFORT * min(factor, factor**0.7), _PRICES * found.effort)),
+        min(left, max(_EFFORT * min(factor, factor**0.5), _PRICES * found.effort)),
     )
     values, errors = figures()
     rough = errors > _ROUGH * np.maximum(_aims(labels, held[0] + values), least)

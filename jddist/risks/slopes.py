@@ -25,6 +25,7 @@ _FEW = 3  # Up to so many slopes of a family have a correction each. More share 
 _LONGER = (
     4  # times the usual bump, for a correction: it is small, so its own bias is nothing beside its noise
 )
+_CORRECTION_SHARE = 0.2  # of a slope's variance, which about makes the two terms' joint cost least
 _BEND_LEFT = 1 / 3  # of a one-sided bump's bend may be left as bias, as where the price goes as a root
 _AT_THE_MONEY = 0.4  # An option there is worth this share of a standard deviation.
 # A policy's loss goes as the square of its boundary's error, and a slope's bias as that error itself.
@@ -74,7 +75,9 @@ class Slopes:
         for family in self._families:
             shares = np.maximum(self._shares(values, family), 1e-12)
             corrections.append((wanted[family.places] / np.sqrt(shares)).min())
-        return np.concatenate([wanted, corrections]) / math.sqrt(2)
+        return np.concatenate(
+            [wanted * (1 - _CORRECTION_SHARE) ** 0.5, np.array(corrections) * _CORRECTION_SHARE**0.5]
+        )
 
     def figures(self, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
         """The slopes (bumps,), and their standard errors with all that they may be biased by."""

@@ -21,6 +21,7 @@ from jddist.scenario.times import DAYS_A_YEAR
 BASE_SHARE = 0.3
 """Of the tolerance goes to today's price, which serves every stress."""
 _LEAST_SHARE = 0.5  # is left to the stressed price, even where today's took more
+_LEAST_NOISE = 0.4  # of a price's width is noise, as a rule, where the rest is a gap or a step error
 _SEEDS = 2**32
 
 
@@ -45,15 +46,27 @@ def change(pools: Pools, scenario: Scenario, stress: Stress, base: Price, tolera
         return unchanged(notices)
     year = DAYS_A_YEAR[scenario._terms._day_counter.day_count]
     still = Standstill(stress.days / year, gapped=bool(stress.spot or stress.barrier))
-    width, seed = max(tolerance - base.width, _LEAST_SHARE * tolerance), (scenario.run.seed + 1) % _SEEDS
-    new = price_of(pools("price"), moved, still, rtol=0.0, atol=width, seed=seed)
+    z, seed = float(ndtri(0.5 + scenario.run.confidence / 2)), (scenario.run.seed + 1) % _SEEDS
+    for attempt, width in enumerate(_widths(base, z, tolerance)):
+        new = price_of(pools(f"price.{attempt}"), moved, still, rtol=0.0, atol=width, seed=seed)
+        steps = base.step_error + new.step_error
+        low = new.lower - base.upper - z * math.hypot(new.lower_se, base.upper_se) - steps
+        high = new.upper - base.lower + z * math.hypot(new.upper_se, base.lower_se) + steps
+        if high - low <= tolerance or not new.converged:
+            break
     if new.paid:
         notices.append(f"the change leaves out {new.paid:.6g} of cash that is paid within these days")
-    z, steps = float(ndtri(0.5 + scenario.run.confidence / 2)), base.step_error + new.step_error
-    low = new.lower - base.upper - z * math.hypot(new.lower_se, base.upper_se) - steps
-    high = new.upper - base.lower + z * math.hypot(new.upper_se, base.lower_se) + steps
     row = {"change": new.middle - base.middle, "ci_low": low, "ci_high": high}
     return row | {"converged": high - low <= tolerance, "notices": notices}
+
+
+def _widths(base: Price, z: float, tolerance: float) -> list[float]:
+    """For the stressed price: a width that is likely to do, and one that surely does."""
+    sure, noise = tolerance - base.width, z * (base.lower_se + base.upper_se)
+    if sure < _LEAST_SHARE * tolerance:
+        return [_LEAST_SHARE * tolerance]
+    least_noise = _LEAST_NOISE * sure if base.upper > base.lower or base.step_error else sure
+    return [sure + noise + least_noise - math.hypot(noise, least_noise), sure] if noise else [sure]
 
 
 def unchanged(notices: list[str]) -> dict[str, Any]:

@@ -51,6 +51,7 @@ _WISHES = {
 }
 _USUAL_RTOL = 1e-3
 _EFFORT_FACTORS = (0.1, 1e4)  # the least and the most by which a tolerance multiplies the effort
+_AMONG_RISKS = 0.35  # of the effort, where they are rows of a table of risks whose others are rougher still
 _LEAST_SHARE = 0.25  # of max_effort is allowed even if the price has left less
 _REFIT_SHARE = 0.6  # of the effort that is left, at most, goes to value functions for vega and rho
 _FIRST_POINTS = 256  # They cost little beside placing a bump, and their noise falls fast.
@@ -163,6 +164,7 @@ def _simulate(
     bumps, left = _refits(pool, problem, found, left) if in_markets else ({}, left)
     jobs, judge = _jobs(policy, found.sizes, bool(bumps), in_markets), Judge(problem, found)
     effort_factor = effort_factor_of(problem, max(found.size, problem.today or 0))
+    effort_factor *= 1 if in_markets else _AMONG_RISKS
     figures = {greek: Figure(np.zeros(0), np.zeros(0)) for greek in _entries(problem, in_markets)}
     causes: dict[str, list[str]] = {}
     leading = [parts[0].entries(problem)[0] for parts in jobs]

@@ -1,0 +1,112 @@
+"""Risk to quotes, against moving them, fitting from nothing, and pricing with no code of jddist."""
+
+import functools
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import jddist
+from tests.calibration.markets import HESTON, market, options, quoted
+from tests.grid import grid_price
+from tests.risks.references import assert_agree, by_label
+
+MATURITIES = (0.25, 0.5, 1.0, 2.0)
+QUOTES = quoted(market(heston=HESTON | {"sigma": 0.5}), options(MATURITIES, 7))
+AUTOCALL = {"maturity": 1, "periods": 4, "coupon_per_period": 0.02, "call": "auto", "initial": 100}
+AUTOCALL |= {"barrier": 0.7, "watch": "maturity", "coupon_barrier": 0.8}
+CALLABLE = {"maturity": 1, "periods": 4, "coupon_per_period": 0.025, "call": "issuer", "initial": 100}
+CALLABLE |= {"barrier": 0.7, "watch": 52}
+PUT = {"payoff": "put", "strike": 85, "exercise_times": [0.75]}
+
+
+def heston_put(scenario):
+    """Lewis's integral, with the characteristic function in the form of Albrecher and others (2007)."""
+    model, (years,), strike = (
+        scenario["model"],
+        scenario["option"]["exercise_times"],
+        scenario["option"]["strike"],
+    )
+    v0, kappa, theta, sigma, rho = (np.ravel(model["heston"][key])[0] for key in HESTON)
+    forward = model["spot"] * math.exp(model["rate"] * years)
+
+    def integrand(u):
+        b = kappa - rho * sigma * (1j * u + 0.5)
+        d = np.sqrt(b**2 + sigma**2 * (u**2 + 0.25))
+        g, decay = (b - d) / (b + d), np.exp(-d * years)
+        exponent = kappa * theta * ((b - d) * years - 2 * np.log((1 - g * decay) / (1 - g)))
+        exponent += v0 * (b - d) * (1 - decay) / (1 - g * decay)
+        return np.exp(exponent / sigma**2 + 1j * u * math.log(forward / strike)).real / (u**2 + 0.25)
+
+    integral = quad(integrand, 0, 400, limit=400, epsabs=1e-11)[0]
+    return (strike - math.sqrt(forward * strike) * integral / math.pi) * math.exp(-model["rate"] * years)
+
+
+def requoted(fit, terms, shift=lambda quote: 0, spot=100, rate=0.03):
+    """Return the independent price in the model that is fitted to moved quotes."""
+    rows = [quote | {"implied_volatility": quote["implied_volatility"] + shift(quote)} for quote in QUOTES]
+    model = jddist.calibrate({"spot": spot, "rate": rate}, rows, fit=fit).model
+    scenario = jddist.Scenario.from_dict({"model": model, **terms}).to_dict()
+    return (heston_put if fit == "heston" else grid_price)(scenario)
+
+
+def scenario_of(fit, terms, **more):
+    return jddist.Scenario.from_dict(
+        {"model": {"spot": 100, "rate": 0.03, "quotes": QUOTES, "fit": fit}, **terms, **more}
+    )
+
+
+@pytest.mark.parametrize(
+    ("fit", "terms"),
+    [
+        ("curve", {"option": PUT}),
+        pytest.param("local", {"note": AUTOCALL}, marks=pytest.mark.slow),
+        pytest.param("local", {"note": CALLABLE}, marks=pytest.mark.slow),
+        pytest.param("heston", {"option": PUT}, marks=pytest.mark.slow),
+    ],
+    ids=["curve", "local-autocall", "local-callable", "heston"],
+)
+def test_vega_skew_and_delta_are_those_of_moving_the_quotes(fit, terms):
+    price, h = functools.partial(requoted, fit, terms), 2e-3
+
+    def per_point(move):
+        return (price(lambda quote: h * move(quote)) - price(lambda quote: -h * move(quote))) / (200 * h)
+
+    base, up, down = price(), price(spot=101), price(spot=99)
+    references = {("vega", 0, t): per_point(lambda quote, t=t: quote["maturity"] == t) for t in MATURITIES}
+    references["skew", 0] = per_point(lambda quote: math.log(100 / quote["strike"]) / 0.1)
+    references |= {("delta", 0): (up - down) / 2, ("gamma", 0): up - 2 * base + down}
+    references[("rate",)] = (price(rate=0.031) - price(rate=0.029)) / 20
+    fall = {"name": "fall", "spot": -0.05, "volatility": 0.02}
+    found = jddist.risk(scenario_of(fit, terms), [fall], rtol=0.01 if fit == "heston" else None)
+    assert_agree(found.sensitivities, references, within=0.06, rounded=0.01)
+    values, errors = zip(
+        *(figures for label, figures in by_label(found.sensitivities).items() if label[0] == "vega"),
+        strict=True,
+    )
+    assert sum(values) == pytest.approx(per_point(lambda quote: 1), abs=2 * sum(errors))
+    (row,) = found.stresses.itertuples()
+    assert row.change == pytest.approx(
+        price(lambda quote: 0.02, spot=95) - base, abs=row.ci_high - row.ci_low + 1e-3
+    )
+
+
+@pytest.mark.slow
+def test_each_fit_has_its_price_its_error_and_its_verdict(tmp_path):
+    """The quotes are Heston's, and a curve misses their skew."""
+    fair = requoted("heston", {"option": PUT})
+    trade = scenario_of("curve", {"option": PUT}, quote=fair, quote_tolerance=0.03)
+    plain = jddist.Scenario.from_dict({"name": "plain", "model": market(volatility=0.2), "option": PUT})
+    fits = jddist.risk([trade, plain], fits=True, rtol=0.01, store=tmp_path / "run.zarr").fits.set_index(
+        "fit"
+    )
+    assert set(fits.scenario) == {"scenario"}
+    assert fits.verdict.to_dict() == {
+        "local": "agrees",
+        "curve": "too high",
+        "heston": "agrees",
+        "bates": "agrees",
+    }
+    assert fits.rmse["heston"] < 1e-4 < 0.01 < fits.rmse["curve"]
+    assert "price beside the quote" in jddist.report(tmp_path / "run.zarr")

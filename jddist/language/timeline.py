@@ -154,8 +154,10 @@ class Timeline:
         for time, runs in self._dates(monitored).items():
             period = Stage(variables, variables)
             if watch := self._watch(monitored, start, time, variables):
-                if watch.times and tuple(block for block, _ in runs[: len(watch.blocks)]) == watch.blocks:
-                    # They are the first to run on this date, so it is just one more to monitor.
+                # Latches that run first on this date just monitor it too. A running extreme reads the
+                # date's own prices, so that it equals them to the last bit when they set a new one.
+                are_first = tuple(block for block, _ in runs[: len(watch.blocks)]) == watch.blocks
+                if watch.times and are_first and watch.monitoring.latches is not None:
                     watch, runs = watch._replace(times=(*watch.times, time)), runs[len(watch.blocks) :]
                 # A period may be monitored in stretches, so what one leaves unknown is so for the next.
                 twice = [(block, 0) for block in watch.blocks] * 2

@@ -64,6 +64,7 @@ class _Checker:
         self._called = {getattr(node.func, "id", "") for node in nodes if isinstance(node, ast.Call)}
         self._schedules: set[str] = set()
         self._per_date: set[tuple[str, str]] = set()
+        self._read_at: dict[str, int] = {}
         self._marks: dict[str, None] = {}
         self._begin(None, None)
 
@@ -104,7 +105,7 @@ class _Checker:
             defaults=defaults,
             schedules=frozenset(self._schedules),
             per_date=frozenset(self._per_date),
-            marks=tuple(self._marks),
+            read_at=self._read_at,
             setup=tuple(body[:first]),
             blocks=blocks,
         )
@@ -298,6 +299,8 @@ class _Checker:
             raise self._fault(node, f"{name} cannot take these arguments; write {name}(x){several}")
 
     def _read(self, node: ast.expr, name: str, known: set[str]) -> None:
+        if name in self._terms:
+            self._read_at.setdefault(name, node.lineno)
         if name in OBSERVED:
             if self._schedule is None:
                 raise self._fault(

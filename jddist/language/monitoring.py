@@ -34,6 +34,11 @@ class Level(NamedTuple):
     price: float = math.nan
     strict: bool = False
 
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether a price would have to fall below 0, as for a barrier that is switched off."""
+        return self.side < 0 and (self.price < 0 or (self.strict and self.price == 0))
+
 
 class Latch(NamedTuple):
     """The flag in a slot takes a value once any of these levels is crossed."""
@@ -269,7 +274,8 @@ def monitoring_of(
         # A flag that can only be switched off is the opposite of one that can only be switched on.
         start, switch = (0.0, off) if on == 1.0 else (1.0, _symbolic("not", on) if off == 0.0 else OTHER)
         if isinstance(switch, Crossing) and (crossed := switch.as_kind("any")):
-            if scalar != 1 - start:
+            crossed = tuple(level for level in crossed if not level.is_out_of_reach)
+            if crossed and scalar != 1 - start:
                 levels += crossed
                 latches.append(Latch(slot, 1 - start, crossed))
         elif _is_held(switch) and is_flag(switch):

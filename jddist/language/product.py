@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,6 +75,8 @@ class Product:
         The terms that ``each`` or ``when`` uses.
     per_date : frozenset of (str, str)
         Each term that is read as ``term[i]``, with the schedule that `i` counts.
+    read_at : mapping of str to int
+        The first line that reads each term as a value.
     setup : tuple of ast.stmt
         What stands before the first block.
     """
@@ -86,7 +89,7 @@ class Product:
     defaults: Mapping[str, Any]
     schedules: frozenset[str]
     per_date: frozenset[tuple[str, str]]
-    marks: tuple[str, ...]
+    read_at: Mapping[str, int]
     setup: tuple[ast.stmt, ...]
     blocks: tuple[Block, ...]
 
@@ -111,6 +114,11 @@ class Product:
         """The list of terms, for a message."""
         terms = (term + " (optional)" * (term in self.defaults) for term in self.terms)
         return f"the terms of {self.name} are: {', '.join(terms)}"
+
+    def explanation(self, term: str) -> str:
+        """Return the rest of the description's line that begins with a term."""
+        line = re.search(rf"(?m)^\s*{re.escape(term)}(?:  +|:)(.*)", self.description)
+        return line[1].strip() if line else ""
 
     def unknown(self, term: str) -> str:
         """Say what is wrong with a term that the product does not have."""

@@ -34,6 +34,13 @@ class Window(NamedTuple):
     start: float
     end: float
 
+    def __eq__(self, other: object) -> bool:
+        """It is not the list of its two ends."""
+        return isinstance(other, Window) and tuple(self) == tuple(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
 
 class Watch(NamedTuple):
     """Blocks that run on the extremes of the prices over `times`, or with None over the whole period."""
@@ -107,6 +114,9 @@ class Timeline:
         self._spot = tuple(Unknown(frozenset([asset]), positive=True) for asset in range(assets))
         self._seen: dict[Any, Any] = {}
         self._operations = 0
+        for name, line in product.read_at.items():
+            if isinstance(terms[name], Window):
+                raise product.fault(line, f"{name} is continuous, so it has no dates to read; give it some")
         self.first = self._set_up() if today is None else today
         monitored = [block for block in product.blocks if not (block.acts or block.counter or block.timed)]
         for block in product.blocks:

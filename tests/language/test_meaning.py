@@ -114,6 +114,7 @@ def watching(lines, assets=2):
     ("lines", "levels"),
     [
         ("if any(spot < 0.5 * [100, 40]):\n    f = True", [(0, -1, 50), (1, -1, 20)]),
+        ("if spot[0] < 0 or spot[1] <= 0:\n    f = True", [(1, -1, 0)]),
         ("f = f or min(spot / [100, 40]) - 1 <= -0.5", [(0, -1, 50), (1, -1, 20)]),
         ("if not f and not 80 < spot[1] < 120:\n    f = 1", [(1, -1, 80), (1, 1, 120)]),
     ],

@@ -123,6 +123,12 @@ def test_continuous_monitoring_only_latches_flags(lines):
     assert re.search("line 3 .*may only set flags", refusal(text, dates="continuous to 1Y"))
 
 
+def test_a_continuous_schedule_is_not_the_list_of_its_ends():
+    assert Scenario(MODEL, Script(block("pass"), TERMS | {"dates": [0, 1]})).script.times == (1,)
+    assert "may only set flags" in refusal(block("pass"), dates="continuous to 1Y")
+    assert "no dates to read" in refusal(block("pay(len(levels))"), levels="continuous to 1Y")
+
+
 @pytest.mark.parametrize(
     "lines",
     [
@@ -181,4 +187,4 @@ def test_damaged_scripts_are_read_or_refused_by_line(count):
 def test_a_product_explains_each_of_its_terms(name):
     product = reader.product_in(library.text(name), None)
     assert product.name == name
-    assert all(re.search(rf"(?m)^{term}  +\S", product.description) for term in product.terms)
+    assert all(product.explanation(term) for term in product.terms)

@@ -185,10 +185,10 @@ def test_a_desks_own_titles(folder):
 
 
 def test_what_is_likely_a_slip_gets_a_notice(caplog):
-    terms = {"observations": [1, 2], "levels": [0.9, 0.8, 0.7], "coupon": 0, "barrier": 0.5, "closes": 2}
+    terms = {"observations": [1, 2], "levels": [0.9, 0.8, 0.7], "coupon": 0, "barrier": 55, "closes": 2}
     with caplog.at_level(logging.WARNING):
         Scenario(MODEL, Script("step_down_autocallable", terms))
         two = Model(spot=[1, 2], rate=0, volatility=0.2)
         Scenario(two, Script("asian_option", {"strike": 1, "fixings": 90}))
-    for words in ("levels has 3 items", "only 1 of the 2 assets", "90 is read as years"):
+    for words in ("levels has 3 items", 'write "55%"', "only 1 of the 2 assets", "90 is read as years"):
         assert words in caplog.text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -32,6 +33,9 @@ from jddist.scenario.wording.stored import Stored
 
 _SPREAD = Number(-10, 10, doubt=1)
 _MOST_UNKNOWN = 20
+# A term that its product explains as a fraction, or by a percentage, has likely lost its % sign from these
+# sizes on. Far beyond them, it is a way to say "never".
+_DOUBTFUL_FRACTION, _DOUBTFUL_SHARE, _MEANS_NEVER = 2, 5, 500
 
 
 class Script(Terms):
@@ -207,6 +211,12 @@ class Script(Terms):
     def _sentences(cls, stored: Stored) -> Iterator[str]:
         return wording.sentences(stored)
 
+    @classmethod
+    def _size(cls, stored: Stored) -> float:
+        product = reader.product_in(stored.terms["text"], stored.terms.get("product"))
+        notional = stored.terms.get("terms", {}).get("notional", product.defaults.get("notional"))
+        return abs(notional) if notional and isinstance(notional, int | float) else super()._size(stored)
+
     def _features(self) -> list[str]:
         return ["a script"]
 
@@ -235,6 +245,13 @@ class Script(Terms):
         for name in sorted(product.schedules):
             if isinstance(last := (one_each(self.terms.get(name, ()), 1) or (None,))[-1], float):
                 yield from days_notice(f"the last time of {name}", last)
+        for name in sorted(self.terms.keys() - product.schedules):
+            words, size = product.explanation(name), max(map(abs, spread(numbers[name], 1)), default=0)
+            least = (
+                _DOUBTFUL_FRACTION if "fraction" in words else _DOUBTFUL_SHARE if "%" in words else math.inf
+            )
+            if least <= size <= _MEANS_NEVER:
+                yield f'{name} of {size:g} means {100 * size:g}%; if {size:g}% is meant, write "{size:g}%"'
         for name, counted in sorted(product.per_date):
             items, dates = len(one_each(numbers[name], 1)), len(one_each(numbers[counted], 1))
             if items > dates > 0:

@@ -3,7 +3,7 @@
 python -m pipelines.benchmark [STUDY]... [PLOT.png] [CHAIN.json]
 
 The studies are plain, tight, markets, notes, americans, smiles, greeks, fits, surface-fits,
-live, risk, methods and prompt.
+live, risk, scripts, methods and prompt.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from distributed import Client
 from matplotlib.figure import Figure
 
 import jddist
-from pipelines import calibration, greeks, live, risk, surface_fits
+from pipelines import calibration, greeks, live, risk, scripts, surface_fits
 from pipelines.measuring import one_core, table, timed
 from pipelines.references import Case, case, cases
 
@@ -234,6 +234,7 @@ def main(*arguments: str) -> None:
     studies |= {"surface-fits": lambda _: surface_fits.fits(peer_run()[0], chain)}
     studies |= {"live": lambda _: live.reading(peer_run)}
     studies |= {"risk": partial(risk.cost, lambda: peer_run()[0])}
+    studies |= {"scripts": partial(scripts.costs, peer_run)}
     studies |= {"methods": partial(methods, Path(picture)), "prompt": lambda _: prompt()}
     names = [word for word in arguments if word not in (picture, chain)]
     if unknown := set(names) - set(studies):

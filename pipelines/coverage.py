@@ -22,21 +22,26 @@ _LEAST_COVERED, _WORST_MISS = 0.93, 4
 
 
 def hard_cases() -> list[Case]:
-    """Prices that rest on rare paths or on a barrier, a swing, a time step, and one plain case."""
+    """Prices that rest on rare paths or on a barrier, a swing, a time step, scripts, and one plain case."""
     names = ("paper-n2-l3-s40", "crash-put", "rare-rally-put", "rare-rally-put-2")
-    return [*map(case, names), *cases("rare", "hard"), case("heston-feller-broken")]
+    others = ("heston-feller-broken", "convertible", "bermudan-asian", "callable-range-accrual")
+    return [*map(case, names), *cases("rare", "hard"), *map(case, others)]
 
 
 def misses(client: Client, known: Case, seeds: int) -> tuple[np.ndarray, float]:
     """For each seed, the standard errors by which the bounds miss the price; and a run's CPU seconds.
 
-    The price's own error is allowed for only under Heston's model, which has no exact grid.
+    The price's own error is allowed for only under Heston's model and for scripts, which have no exact grid.
     """
     book = [
         known.scenario.with_values({"name": str(seed), "seed": seed, "max_effort": _EFFORT})
         for seed in range(seeds)
     ]
-    exact = known if known.scenario.model.heston else Case.of(known.record | {"error": 0})
+    exact = (
+        known
+        if known.scenario.model.heston or known.scenario.script
+        else Case.of(known.record | {"error": 0})
+    )
     result = jddist.price(book, client=client)
     return exact.miss(result).values[:, 0], float(result.cpu_seconds.mean())
 

@@ -23,6 +23,11 @@ class Trade(Stored):
         super().__init__(given, contract := contract_of(given))
         self.name, self.swept, self._kind = name, swept, CONTRACTS[contract]
 
+    @property
+    def source(self) -> str:
+        """The contract's own code; empty for a built-in one."""
+        return self._kind._source(self)
+
     def sentences(self) -> Iterator[str]:
         """What the trade pays, when, and who chooses."""
         yield from map(sentence, self._kind._sentences(self))

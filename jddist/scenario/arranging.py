@@ -18,6 +18,7 @@ from jddist.scenario.terms.base import Terms
 from jddist.scenario.terms.note import Note
 from jddist.scenario.terms.option import Option
 from jddist.scenario.terms.script import Script
+from jddist.scenario.terms.script_source import product_of
 from jddist.scenario.times import DAYS_A_YEAR
 from jddist.scenario.values import to_names
 
@@ -59,11 +60,19 @@ def _lacks_spot(model: Any) -> bool:
     )
 
 
+def _notional(document: Mapping[str, Any]) -> Any:
+    """Return a note's notional, or a script's term of that name."""
+    if (contract := contract_of(document)) == "script":
+        script = opened(document[contract])
+        return opened(script.get("terms")).get("notional") or product_of(script).defaults.get("notional")
+    default = Note.model_fields["notional"].default
+    return opened(document[contract]).get("notional") or default if contract == "note" else None
+
+
 def _with_quote_in_money(document: dict[str, Any]) -> dict[str, Any]:
     """Read a note's quote of "98.5%" as that share of its notional, which is how notes are quoted."""
     with suppress(ValueError):  # reported when the note, or the quote, is read
-        if contract_of(document) == "note":
-            notional = opened(document["note"]).get("notional") or Note.model_fields["notional"].default
+        if (notional := _notional(document)) is not None:
             return document | {
                 key: float(Decimal(repr(to_number(document[key]))) * Decimal(repr(to_number(notional))))
                 for key in ("quote", "quote_tolerance")

@@ -77,4 +77,6 @@ def test_an_audit_finds_what_a_rule_loses(client):
     script = jddist.Script("bermudan_asian", {"strike": 100, "fixings": "3M to 1Y", "call": False})
     trade = jddist.Scenario(jddist.Model(spot=100, rate=0.05, volatility=0.3), script)
     found = jddist.audit(trade, lambda time, prices: prices[..., 0] < 0, client=client)
-    assert found is not None
+    european = jddist.price(trade.with_values({"product": "asian_option"}), client=client)
+    assert found.value == pytest.approx(european.price.item(), abs=4 * found.value_se + 0.01)
+    assert found.loss_ci_low > 0.1

@@ -176,6 +176,22 @@ def test_a_book_names_its_faults(folder, text, words):
         book(folder, text)
 
 
+def test_a_quote_in_per_cent_is_of_the_notional(folder):
+    text = "product,finals,buffer,notional,quote\nbuffered_note,1,10%,,98.5%\nbuffered_note,1,10%,1000,98.5%"
+    assert [trade.quote for trade in book(folder, text)] == [98.5, 985]
+
+
+def test_a_sheet_with_decimal_commas(folder):
+    text = "Product;Resets;Local cap;Local floor;Notional\r\ncliquet;0,5|1,25;2,5%;-0,025;1.000,50\r\n"
+    (trade,) = book(folder, text + "\r\n")
+    assert trade.script.terms == {
+        "resets": (0.5, 1.25),
+        "local_cap": 0.025,
+        "local_floor": -0.025,
+        "notional": 1000.5,
+    }
+
+
 def test_a_desks_own_titles(folder):
     (put,) = book(folder, "Product,payoff,strike,maturity,periods\nSnowball,put,9,1,4", keep="Product")
     assert (put.kept, put.option.strike) == ({"Product": "Snowball"}, 9)

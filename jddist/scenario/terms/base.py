@@ -95,6 +95,11 @@ class Terms(Table):
         return (f"{key} is {value}" for key, value in stored.terms.items())
 
     @classmethod
+    def _source(cls, stored: Stored) -> str:
+        """Return the code that a stored contract is written in, if it is not a built-in one."""
+        return ""
+
+    @classmethod
     def _size(cls, stored: Stored) -> float:
         """Return the amount of money of which a stored contract's default `atol` is a share."""
         return max(listed(stored.model["spot"]))

@@ -212,6 +212,10 @@ class Script(Terms):
         return wording.sentences(stored)
 
     @classmethod
+    def _source(cls, stored: Stored) -> str:
+        return reader.product_in(stored.terms["text"], stored.terms.get("product")).own_text.strip("\n")
+
+    @classmethod
     def _size(cls, stored: Stored) -> float:
         product = reader.product_in(stored.terms["text"], stored.terms.get("product"))
         notional = stored.terms.get("terms", {}).get("notional", product.defaults.get("notional"))
@@ -246,7 +250,7 @@ class Script(Terms):
             if isinstance(last := (one_each(self.terms.get(name, ()), 1) or (None,))[-1], float):
                 yield from days_notice(f"the last time of {name}", last)
         for name in sorted(self.terms.keys() - product.schedules):
-            words, size = product.explanation(name), max(map(abs, spread(numbers[name], 1)), default=0)
+            words, size = product.explanation(name), max(map(abs, one_each(numbers[name], 1)), default=0)
             least = (
                 _DOUBTFUL_FRACTION if "fraction" in words else _DOUBTFUL_SHARE if "%" in words else math.inf
             )

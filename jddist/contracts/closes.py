@@ -52,6 +52,7 @@ class Closes:
         self._watched: dict[str, str] = {}
         self._extract = None if past.fixings is None else past.fixings.watched
         self._with_extremes: set[tuple[int, int]] = set()
+        self._days: tuple[Sequence[int] | None, np.ndarray] = None, np.empty(0, np.int64)
         self.lacks_extremes = False
 
     def name(self, asset: int) -> str:
@@ -80,7 +81,9 @@ class Closes:
         no gap may be over a week. Continuous monitoring takes the lows (`side` -1) or the highs (1).
         """
         after, until = self.past.day(span[0]), min(self.past.day(span[1]), self._today - 1)
-        wanted = np.array(days or (), dtype=np.int64)
+        if days is not self._days[0]:  # A barrier's days serve all its assets.
+            self._days = days, np.array(days or (), dtype=np.int64)
+        wanted = self._days[1]
         if until <= after or not (continuous or days is None or len(wanted)):
             return Path(wanted[:0], np.empty(0), None)
         first = int(wanted[0]) if len(wanted) else after + 1
@@ -211,9 +214,11 @@ class Closes:
             return None
         kept = {}
         for asset, series in enumerate(self._series):
-            if series is not None and (read := sorted(day for day in self._read[asset] if day < self._today)):
-                places = np.flatnonzero(_among(np.frombuffer(series.days, dtype=np.int64), np.array(read)))
-                days, close, low, high = series.only(places.tolist())
+            if series is not None and (read := self._read[asset]):
+                known = np.frombuffer(series.days, dtype=np.int64)
+                wanted = np.sort(np.fromiter(read, np.int64, len(read)))
+                wanted = wanted[_among(wanted, known) & (wanted < self._today)]
+                days, close, low, high = series.only(np.searchsorted(known, wanted).tolist())
                 sides = (
                     x if (asset, side) in self._with_extremes else x[:0] for side, x in ((-1, low), (1, high))
                 )

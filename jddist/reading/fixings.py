@@ -7,7 +7,7 @@ import datetime as dt
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from jddist.errors import InputError
@@ -135,6 +135,9 @@ def _merge(
     """Add an asset's prices to those known, and yield a fault for each day on which they differ."""
     for key, prices in new.items():
         days = known.setdefault(key, {})
+        if not days and len(fresh := dict(prices)) == len(prices):
+            known[key] = fresh
+            continue
         for day, price in prices:
             if (other := days.setdefault(day, price)) != price:
                 yield (
@@ -151,6 +154,7 @@ def _series(prices: _Prices) -> Series:
     )
 
 
+@lru_cache(maxsize=4096)
 def _role(title: str) -> tuple[str, int]:
     """Return what a column holds and how good its title is; no role for an unknown title."""
     return _ROLES.get(folded(re.sub(r"\s*[(\[].*[)\]]$", "", title[:100])), ("", 0))

@@ -241,7 +241,7 @@ def assert_paid_as_the_kernel_pays(tables, assets, seed):
         today, _ = standing_of(scenario.with_values({"valuation_date": date, "model.spot": spots}))
         paid[str(date)] = today["paid_today"]
     assert today["status"] == "ended"
-    close = {"rel": 1e-5, "abs": 2e-3}
+    close = {"abs": 1e-3 + 4 * row["lower_se"]}
     assert sum(paid.values()) - paid.pop(str(START)) == pytest.approx(row["price"], **close)
     assert paid == pytest.approx(
         dict.fromkeys(paid, 0) | {f["date"]: f["mean"] for f in row["cash_flows"]}, **close

@@ -7,6 +7,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from jddist.scenario import schedule
@@ -37,14 +38,20 @@ class Past:
     names: tuple[str, ...] | None = None
     fixings: Fixings | None = None
 
+    @cached_property
+    def _scale(self) -> tuple[int, int]:
+        today = self.day_counter.today
+        return today.toordinal() if today else 0, DAYS_A_YEAR[self.day_counter.day_count]
+
     def day(self, time: float) -> int:
         """Return the day of a time, as `datetime.date.toordinal` counts; today is 0 if undated."""
-        today = self.day_counter.today.toordinal() if self.day_counter.today else 0
-        return today + round(time * DAYS_A_YEAR[self.day_counter.day_count])
+        today, year = self._scale
+        return today + round(time * year)
 
     def time(self, day: int) -> float:
         """Return the years from today to such a day."""
-        return (day - self.day(0)) / DAYS_A_YEAR[self.day_counter.day_count]
+        today, year = self._scale
+        return (day - today) / year
 
     def date(self, time: float) -> dt.date | None:
         """Return the date on which a time falls, if the trade has a valuation date."""

@@ -6,6 +6,7 @@ They keep their past dates, at negative times, and the `Past` on which those are
 from __future__ import annotations
 
 import dataclasses
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -70,7 +71,7 @@ class Resolved:
     @property
     def passed(self) -> int:
         """How many times of the schedule are today's or earlier."""
-        return sum(time <= SAME_TIME for time in self.schedule)
+        return bisect_right(self.schedule, SAME_TIME)
 
 
 @dataclass(frozen=True, eq=False)

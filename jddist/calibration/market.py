@@ -143,7 +143,13 @@ class Fitter:
 def _summaries(model: Model, compared: Sequence[Compared]) -> Iterator[str]:
     for asset in sorted({quote.asset for quote, _ in compared}):
         own = [pair for pair in compared if pair[0].asset == asset]
-        yield _about(model, asset, f"fitted {FITS[model._fit]} to {summary(own)}")
+        miss, worst = max(
+            ((found - q.implied_volatility, q) for q, found in own if q.weight), key=lambda pair: abs(pair[0])
+        )
+        largest = (
+            f"the largest error is {100 * miss:+z.2f}, at {worst.term} and a strike of {worst.strike:.6g}"
+        )
+        yield _about(model, asset, f"fitted {FITS[model._fit]} to {summary(own)}; {largest}")
 
 
 def _about(model: Model, asset: int | None, text: str) -> str:

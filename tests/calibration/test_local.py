@@ -160,6 +160,24 @@ def test_a_tight_spread_counts_for_more():
     assert np.abs(errors(jddist.calibrate(market(volatility=0.2), mids, fit="local"))[:-1]).max() > 0.001
 
 
+def test_a_maturity_with_one_strike_borrows_its_neighbours_skew():
+    rows = quoted(market(heston=HESTON), options((0.5, 0.75, 1), strikes=9))
+    fit = jddist.calibrate(market(volatility=0.2), [*rows[:9], rows[14], *rows[18:]], fit="local")
+    expected = [row["implied_volatility"] for row in rows[9:18]]
+    np.testing.assert_allclose(volatilities(fit.model, options((0.75,), strikes=9)), expected, atol=0.003)
+
+
+def test_maturities_that_differ_by_rounding_and_huge_weights_do_no_harm():
+    rows = [
+        {"maturity": t, "strike": k, "implied_volatility": 0.2}
+        for t in (0.3, 0.1 + 0.2)
+        for k in (90, 99, 110)
+    ]
+    assert (
+        jddist.calibrate(market(volatility=0.5), [rows[0] | {"weight": 1e90}, *rows], fit="local").rmse < 1e-6
+    )
+
+
 def test_worthless_options_get_no_weight_and_a_notice():
     rows = [[t, k, 0.2 - 0.1 * math.log(k / 100)] for t in (0.02, 0.1, 1) for k in range(50, 160, 10)]
     fit = jddist.calibrate(market(volatility=0.2), rows, fit="local")

@@ -63,6 +63,9 @@ SHEETS = {
         "expiry,strike,C/P,iv",
         lambda t, k, v: "{2},{3},C,{0}\n{2},{3},P,{1}".format(*sides(k, v), DATES[t], k),
     ),
+    "times of day": lines("expiration,strike,iv", lambda t, k, v: f"{DATES[t]}T08:00:00Z,{k},{v}"),
+    "stale": lines("exdate,cp_flag,strike,impl_volatility", lambda t, k, v: f"{DATES[t]:%Y%m%d},P,{k},{v}")
+    + "\n20280115,C,5,12.5\nDownloaded today",
     "grid": "Aldor surface\nSpot,100\n\nStrike,73D,1Y\n90%,27%,26%\nATM,25%,24.5%\n110%,24%,\n",
     "grid across": ";90;100;110;Forward\n29.03.2027;27;25;24;100,6\n15.01.2028;26;24,5;;103\n",
     "grid of numbers": "Strike\\Years,0.2,1\n90,0.27,0.26\n100,0.25,0.245\n110,0.24\n",

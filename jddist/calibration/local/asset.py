@@ -92,7 +92,8 @@ class LocalFit:
     def moved(self, model: ResolvedModel | None, quoted: Array, linear: bool) -> ResolvedSurface:
         """Return the best surface on the same knots, for other `quoted` volatilities and another model.
 
-        If `linear`, it is one step of Gauss and Newton's method with the derivatives of the first fit.
+        If `linear`, the first fit's derivatives predict it, and one step corrects that for the curvature
+        which they leave out, and which is up to 2% of a small move.
         """
         smile, equation, quoted = self._smile, self._equation, quoted[self._counted]
         if model is not None:
@@ -105,7 +106,8 @@ class LocalFit:
         change = quoted - smile.volatility
         if model is not None:
             change -= equation.linearised(self._fit.rows(self._point), with_slopes=False)[0] - self._found
-        return self._fit.surface(self._point + self._response @ change)
+        predicted = self._point + self._response @ change
+        return self._fit.surface(self._fit.corrected(equation, replace(smile, volatility=quoted), predicted))
 
     def notices(self) -> Iterator[str]:
         """Yield what to know before using the surface."""
@@ -118,7 +120,7 @@ class LocalFit:
             )
         rows = self._fit.rows(self._point)
         if all(len(row.knots) == 1 for row in rows):
-            yield "each maturity has one strike, so the surface has no skew; quote more strikes"
+            yield "only one strike is quoted, so the surface has no skew; quote more strikes"
         lows = [
             end for end, row in zip(self._fit.ends, rows, strict=True) if row.local.min() < LOWEST * _PRESSED
         ]

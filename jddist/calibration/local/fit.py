@@ -27,16 +27,21 @@ FARTHEST, _FADING = 5.5, 1.0
 _MIDDLE, _HALF_RANGE = math.log(LOWEST * HIGHEST) / 2, math.log(HIGHEST / LOWEST) / 2
 # Holds a coordinate that the quotes push against a bound, at no cost to the fit elsewhere.
 _RIDGE = 1e-3
+# Of the median weight: with a heavier quote the normal equations would lose the penalty in rounding.
+_HEAVIEST = 1e6
 _MOST_ROUNDS = 60
-# The fit ends when a step would gain less than this, where a quote that is missed by its noise costs 1.
-_SETTLED = 1e-8
+# The fit ends when a step would gain less than this share of one plus the loss, to which a quote that is
+# missed by its noise adds 1. Where quotes are missed by far more, a larger share does no harm.
+_SETTLED = 1e-9
 # No coordinate moves by more in one step: the linear model does not hold farther.
-_LONGEST_STEP = 1.0
-_LEAST_DAMPING, _DAMPING_FACTOR = 1.0, 10
+_LONGEST_STEP = 1.5
+_LEAST_DAMPING, _DAMPING_FACTOR = 0.1, 10
+# The damping eases after a step that gains this share of what the linear model promised.
+_AS_PROMISED = 0.9
 # Once a step gains less than this, it is combined with up to so many earlier ones.
 _NEAR, _MEMORY = 10.0, 5
-# Quotes far from the money make the loss uncertain by about this.
-_ROUNDING = 1e-7
+# Quotes far from the money make the loss uncertain by about this share.
+_ROUNDING = 1e-8
 
 
 class _Trial(NamedTuple):
@@ -79,7 +84,7 @@ class SurfaceFit:
         self._knots = roughness.knots_of(quoted)
         self._penalty = roughness.penalty(smile, quoted, self._knots)
         self._penalty[np.diag_indices_from(self._penalty)] += _RIDGE
-        self._unit = np.median(smile.weight) * (roughness.NOISE * levels.mean()) ** 2
+        self._usual, self._noise = np.median(smile.weight), roughness.NOISE * levels.mean()
         # Near the money a local volatility's skew is twice the implied one's. Too high is the safer side,
         # since an option that a guess leaves worthless has no slope to follow.
         guesses = []
@@ -112,22 +117,31 @@ class SurfaceFit:
         normal, history = self._normal(best.slopes, weight), list[tuple[Array, Array]]()
         for _ in range(_MOST_ROUNDS):
             gradient = best.slopes.T @ (weight * (best.found - quoted)) + self._penalty @ best.point
-            step = -cho_solve(cho_factor(normal + damping * np.eye(len(normal))), gradient)
-            if (gain := -gradient @ step) < _SETTLED:
+            step, needed = _damped(normal, gradient, damping)
+            if needed > damping:
+                damping, history = needed, []
+            if (gain := -gradient @ step) < _SETTLED * (1 + best.loss) * (1 + best.loss / len(quoted)):
                 return best.point + step
-            history = [*history[-_MEMORY:], (best.point, step)] if gain < _NEAR and not damping else []
+            history = [*history[-_MEMORY:], (best.point, step)] if gain < _NEAR else []
             step = _accelerated(history, normal) if len(history) > 1 else step
             trial = self._trial(
                 equation, quoted, weight, best.point + step / max(1, np.abs(step).max() / _LONGEST_STEP)
             )
-            if trial.loss < best.loss + _ROUNDING:
+            if trial.loss < best.loss + _ROUNDING * (1 + best.loss):
+                if damping and best.loss - trial.loss > _AS_PROMISED * gain:
+                    damping, history = damping / _DAMPING_FACTOR * (damping > _LEAST_DAMPING), []
                 best, normal = trial, self._normal(trial.slopes, weight)
-                damping = damping / _DAMPING_FACTOR * (damping > _LEAST_DAMPING)
             elif len(history) > 1:
                 history = []
             else:
-                damping = max(damping * _DAMPING_FACTOR, _LEAST_DAMPING)
+                damping, history = max(damping * _DAMPING_FACTOR, _LEAST_DAMPING), []
         return best.point
+
+    def corrected(self, equation: ForwardEquation, smile: Smile, point: Array) -> Array:
+        """Return the coordinates after one plain step from a `point` that is all but the best."""
+        weight, (found, slopes) = self._weights(smile), self._linearised(equation, point)
+        gradient = slopes.T @ (weight * (found - smile.volatility)) + self._penalty @ point
+        return point - cho_solve(cho_factor(self._normal(slopes, weight)), gradient)
 
     def response(self, equation: ForwardEquation, smile: Smile, point: Array) -> Array:
         """Return the derivatives (knots, quotes) of the best coordinates in the quoted volatilities."""
@@ -135,7 +149,7 @@ class SurfaceFit:
         return cho_solve(cho_factor(self._normal(slopes, weight)), slopes.T * weight)
 
     def _weights(self, smile: Smile) -> Array:
-        return smile.weight * reach(smile) / self._unit
+        return np.minimum(smile.weight / self._usual, _HEAVIEST) * reach(smile) / self._noise**2
 
     def _linearised(self, equation: ForwardEquation, point: Array) -> tuple[Array, Array]:
         found, slopes = equation.linearised(self.rows(point))
@@ -151,6 +165,15 @@ class SurfaceFit:
     def _normal(self, slopes: Array, weight: Array) -> Array:
         scaled = slopes * np.sqrt(weight)[:, None]
         return scaled.T @ scaled + self._penalty
+
+
+def _damped(normal: Array, gradient: Array, damping: float) -> tuple[Array, float]:
+    """Return the step, and the least damping from this one up at which it is not too long."""
+    while True:
+        step = -cho_solve(cho_factor(normal + damping * np.eye(len(normal))), gradient)
+        if np.abs(step).max() <= _LONGEST_STEP:
+            return step, damping
+        damping = max(damping * _DAMPING_FACTOR, _LEAST_DAMPING)
 
 
 def _accelerated(history: Sequence[tuple[Array, Array]], metric: Array) -> Array:

@@ -12,11 +12,16 @@ from jddist.calibration.smile import Smile
 
 # A row has at most this many knots at quoted strikes. Where there are many rows it has fewer, down to the
 # second number, so that a surface has about as many as the third: a fit's time goes with its cube.
-_MOST_KNOTS, _FEWEST_KNOTS, _ALL_KNOTS = 30, 5, 700
+_MOST_KNOTS, _FEWEST_KNOTS, _ALL_KNOTS = 30, 6, 1200
 # Knots beyond the quoted strikes, at these shares of their span, let a row's skew level off gradually.
 _OUTER = np.array([0.15, 0.45])
 # Strikes closer than this in their logarithm share a knot.
 _SAME_STRIKE = 1e-4
+# A maturity with fewer strikes than this cannot show its skew. Its knots spread over the strikes of so many
+# maturities on either side, whose skew the penalty then lends it.
+_FEWEST_STRIKES, _NEIGHBOURS = 3, 4
+# For such a maturity, the penalty on a change of slope is this many times larger.
+_LENT = 300
 
 # The penalties below are on the logarithm of the local volatility, with log-prices counted in standard
 # deviations. A unit of penalty weighs as much as one quote that is missed by this share of the volatility.
@@ -25,8 +30,10 @@ NOISE = 0.004
 _CURVATURE, _WING = 0.3, 2.0
 # On the slope: slight among the quotes, and strong beyond them.
 _TENSION, _OUTER_TENSION = 0.1, 10.0
-# On the change from one row to the next, in slope and in level.
+# On the change from one row to the next, in slope and in level, for a row that lasts from T / 2 to T. It is
+# larger in proportion for a shorter row, of which the quotes say less.
 _SLOPE_CHANGE, _LEVEL_CHANGE = 0.1, 0.1
+_SHORTEST_ROW = 500  # That factor for a day's row in three years; it grows no further.
 # Quotes count as noisy as far as they differ from their own average over this many standard deviations.
 _BANDWIDTH = 0.2
 _FEWEST_SMOOTHED = 5
@@ -39,19 +46,28 @@ def knots_of(strikes: Sequence[Array]) -> list[Array]:
     """
     most = min(max(_ALL_KNOTS // len(strikes) - 2 * len(_OUTER), _FEWEST_KNOTS), _MOST_KNOTS)
     rows = []
-    for quoted in map(np.unique, strikes):
-        quoted = quoted[np.append(True, np.diff(quoted) > _SAME_STRIKE)]
-        inner = quoted[np.linspace(0, len(quoted) - 1, min(len(quoted), most)).round().astype(int)]
+    for n, own in enumerate(strikes):
+        if len(inner := _spread(own, most)) < _FEWEST_STRIKES:
+            near = np.concatenate(strikes[max(n - _NEIGHBOURS, 0) : n + _NEIGHBOURS + 1])
+            inner = _spread(near, _FEWEST_KNOTS)
         outer = np.ptp(inner) * _OUTER if len(inner) > 1 else _OUTER[:0]
         rows.append(np.concatenate([inner[0] - outer[::-1], inner, inner[-1] + outer]))
     return rows
 
 
+def _spread(strikes: Array, most: int) -> Array:
+    """Return at most so many distinct strikes, evenly by their rank: so more where more are listed."""
+    distinct = np.unique(strikes)
+    distinct = distinct[np.append(True, np.diff(distinct) > _SAME_STRIKE)]
+    return distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), most)).round().astype(int)]
+
+
 def penalty(smile: Smile, strikes: Sequence[Array], knots: Sequence[Array]) -> Array:
     """Return the matrix (knots, knots) of the quadratic penalty, for quotes that all have a weight."""
     starts = np.cumsum([0, *map(len, knots)])
+    maturities, levels = smile.at_the_money()
     matrix = np.zeros((starts[-1], starts[-1]))
-    for n, (part, maturity, level) in enumerate(zip(smile.slices(), *smile.at_the_money(), strict=True)):
+    for n, (part, maturity, level) in enumerate(zip(smile.slices(), maturities, levels, strict=True)):
         deviation, own = level * np.sqrt(maturity), slice(starts[n], starts[n + 1])
         gaps = np.diff(knots[n]) / deviation
         slopes = np.diff(np.eye(len(knots[n])), axis=0) / gaps[:, None]
@@ -68,7 +84,11 @@ def penalty(smile: Smile, strikes: Sequence[Array], knots: Sequence[Array]) -> A
                 [np.interp(knots[n], knots[n - 1], unit) for unit in np.eye(len(knots[n - 1]))]
             )
             change, both = np.hstack([-earlier.T, np.eye(len(knots[n]))]), slice(starts[n - 1], starts[n + 1])
-            tilts, shift = slopes @ change, change.mean(axis=0)
+            change *= np.sqrt(min(maturity / (2 * (maturity - maturities[n - 1])), _SHORTEST_ROW))
+            lent = (
+                _LENT if min(len(np.unique(own)) for own in strikes[n - 1 : n + 1]) < _FEWEST_STRIKES else 1
+            )
+            tilts, shift = np.sqrt(lent) * slopes @ change, change.mean(axis=0)
             matrix[both, both] += _SLOPE_CHANGE * (tilts.T * gaps) @ tilts + _LEVEL_CHANGE * np.outer(
                 shift, shift
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -19,6 +20,7 @@ from jddist.reading.sheets.sheet import Row, Sheet
 from jddist.scenario.market.quote import TYPES, VOLATILITIES, is_blank
 
 _NUMERAL = re.compile(r"\d[\d.,' \xa0\u202f]*%?")
+_TIMED = re.compile(r"(.{6,30}?)[T ]\d{1,2}:\d\d(?::[\d.]+)? ?(?:[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?")
 _TERMS, _STRIKES = ("expiry", "maturity", "days"), ("strike", "moneyness")
 _SUFFIXES = {"%": " (%)", "bp": " (bp)", "D": " (days)", "W": " (weeks)", "M": " (months)", "": ""}
 # A column whose median is this or more holds percentages: no market's volatility or moneyness is 500%.
@@ -36,15 +38,15 @@ class Layout:
     sheet : Sheet
     passed : list of str
         The titles of the columns that are not read.
-    in_per_cent : list of str
-        The columns that are read as percentages, though they do not say so.
+    remarks : list of str
+        What else the user should know about how it was read.
     kept : dict of str to str
         The title that each kept column had, by the one that it has now.
     """
 
     sheet: Sheet
     passed: list[str]
-    in_per_cent: list[str]
+    remarks: list[str]
     kept: dict[str, str] = field(default_factory=dict)
     is_grid: bool = False
 
@@ -197,8 +199,15 @@ def _of_rows(sheet: Sheet, titles: Titles, keep: Mapping[str, str], sides: Seque
     own = [next(header[index] for (each, _), index in chosen.items() if each == key) for key in keys]
     units_of = [units.parted(" ".join(re.sub(r"\.\d$", "", title).split()))[1] for title in own]
     # Under the key's own title, a volatility of 20 is refused as it is in any other input.
-    guessed = [n for n, key in enumerate(keys) if key in VOLATILITIES and folded(own[n]) != key]
-    guessed = [n for n in guessed if not units_of[n] and _median(_column(rows, n)) >= _PERCENTAGES]
+    vendors = [n for n, key in enumerate(keys) if key in VOLATILITIES and folded(own[n]) != key]
+    guessed = [n for n in vendors if not units_of[n] and _median(_column(rows, n)) >= _PERCENTAGES]
+    remarks = [f"the volatilities of column {shown(str(own[n]))} are read as percentages" for n in guessed]
+    if "type" in keys or both != [None]:
+        fractions = [n for n in vendors if not units_of[n] and n not in guessed]
+        remarks += _drop_implausible(rows, fractions)
+    for n in (n for n, key in enumerate(keys) if key in ("expiry", "maturity")):
+        for _, cells in rows:
+            cells[n] = _day_of(cells[n])
     new = [_title(key, "%" if n in guessed else units_of[n], _column(rows, n)) for n, key in enumerate(keys)]
     new += [f"kept {n}" for n in kept] + ["type"] * (both != [None])
     read = {*chosen.values(), *kept}
@@ -214,9 +223,26 @@ def _of_rows(sheet: Sheet, titles: Titles, keep: Mapping[str, str], sides: Seque
     return Layout(
         long,
         passed,
-        [f"column {shown(str(own[n]))}" for n in guessed],
+        remarks,
         kept={f"kept {n}": str(header[n]) for n in kept},
     )
+
+
+def _drop_implausible(rows: Sequence[Row], columns: Sequence[int]) -> list[str]:
+    """Blank the volatilities that a chain implies from a stale price, or from the smallest tick."""
+    found = [(cells, n) for _, cells in rows for n in columns if _median([cells[n]]) >= _PERCENTAGES]
+    for cells, n in found:
+        cells[n] = ""
+    return [f"volatilities of {_PERCENTAGES:.0%} or more count as placeholders ({len(found):,} do)"] * bool(
+        found
+    )
+
+
+def _day_of(cell: str) -> str:
+    """Return the date of an expiry that has a time of day, or that counts the seconds since 1970."""
+    if re.fullmatch(r"[1-4]\d{9}", cell):
+        return dt.datetime.fromtimestamp(int(cell), dt.UTC).date().isoformat()
+    return match[1] if (match := _TIMED.fullmatch(cell)) else cell
 
 
 def _title(key: str, unit: str, cells: Sequence[str]) -> str:
@@ -269,4 +295,6 @@ def _of_grid(sheet: Sheet, titles: Titles) -> Layout:
     header = [*(title or key for key, title in keys.items()), "implied_volatility" + " (%)" * guessed]
     passed = [str(cell) for index, cell in enumerate(across, 1) if cell and index not in columns]
     long = replace(sheet, header=(sheet.header[0], header), rows=rows)
-    return Layout(long, passed, ["the grid"] * guessed, is_grid=True)
+    return Layout(
+        long, passed, ["the volatilities of a grid are read as percentages"] * guessed, is_grid=True
+    )

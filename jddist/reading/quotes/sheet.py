@@ -168,5 +168,4 @@ def _remarks(layouts: Sequence[Layout]) -> Iterator[str]:
         yield f"passed over these columns, as none can change a trade: {listed(passed, 12)}.{guesses}".rstrip(
             "."
         )
-    if guessed := list(dict.fromkeys(name for layout in layouts for name in layout.in_per_cent)):
-        yield f"the volatilities of {' and '.join(guessed)} are read as percentages"
+    yield from dict.fromkeys(remark for layout in layouts for remark in layout.remarks)

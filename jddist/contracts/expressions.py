@@ -266,7 +266,7 @@ def item(table: Sequence[float], index: Value) -> Value:
 
 
 def entry(name: str, index: Value) -> Value:
-    """A row of the input (rows, paths) of this name, or 0 past the last. `index` is as for a count."""
+    """A row of the input (rows, paths) of this name, or its last. `index` is as for a count."""
     if isinstance(index, Expr) and index.operation == "where":
         condition, then, otherwise = index.operands
         return where(condition, entry(name, then), entry(name, otherwise))
@@ -325,7 +325,7 @@ class Formulas:
 
 
 def _rows(table: np.ndarray, index: Any) -> np.ndarray:
-    if np.ndim(index) == 0:
-        return table[int(index)] if index < len(table) else np.zeros(table.shape[1])
     rows = np.minimum(index, len(table) - 1).astype(int)
-    return table[rows, np.arange(table.shape[1])] * (index < len(table))
+    if rows.shape[-1:] in ((), (1,)):  # They are the same on all paths.
+        return table[rows[..., 0] if rows.ndim else rows]
+    return table[rows, np.arange(table.shape[1])]

@@ -102,9 +102,9 @@ class Logic:
         self.choices: list[Choice] = []
         for event in events:
             if isinstance(event, Payment):
-                self.cash[-1] = ex.add(self.cash[-1], ex.multiply(event.amount, worth(event.when)))
+                self.cash[-1] = ex.add(self.cash[-1], _scaled(event.amount, worth(event.when)))
             elif isinstance(event, Choice):
-                self.choices.append(event._replace(amount=ex.multiply(event.amount, worth(event.when))))
+                self.choices.append(event._replace(amount=_scaled(event.amount, worth(event.when))))
                 self.cash.append(0.0)
         self.checks = [event for event in events if isinstance(event, Check)]
 
@@ -133,11 +133,9 @@ class Logic:
         flags, counted, alive, *numbers = self._next_state(read, known)
         paths = len(state.flags)
         flags = np.asarray(flags, int) if np.ndim(flags) else np.full(paths, int(flags))
-        counted = (
-            np.reshape(counted, (-1, paths))[0].astype(int)
-            if np.ndim(counted)
-            else np.full(paths, int(counted))
-        )
+        if np.ndim(counted):
+            counted = np.atleast_2d(counted)[0]
+        counted = counted.astype(int) if np.size(counted) > 1 else np.full(paths, int(np.ravel(counted)[0]))
         after = np.array([np.broadcast_to(row, paths) for row in numbers]) if numbers else state.numbers
         return State(flags, counted, after), np.not_equal(alive, 0)
 
@@ -164,6 +162,17 @@ class Logic:
             for choice in self.choices
         ]
         return Offer(_in_shape(value, shape), cash, options)
+
+
+def _scaled(amount: Value, factor: float) -> Value:
+    """The amount times a positive factor, which joins the factors that it ends with. Often they cancel."""
+    if isinstance(amount, ex.Expr) and amount.operation in ("multiply", "maximum"):
+        first, second = amount.operands
+        if amount.operation == "multiply" and isinstance(second, float) and second > 0:
+            return _scaled(first, second * factor)
+        if amount.operation == "maximum" and getattr(first, "operation", "") == "multiply":
+            return ex.maximum(ex.multiply(second, factor), _scaled(first, factor))
+    return amount if abs(factor - 1) < 1e-15 else ex.multiply(amount, factor)
 
 
 def _in_shape(values: Any, shape: tuple[int, int]) -> np.ndarray:

@@ -140,13 +140,14 @@ class Problem:
         """
 
         def read(key: tuple) -> Any:
-            if key in given:
-                return given[key]
             match key:
+                case ("continuation",):  # With no rights left, going on is worth nothing.
+                    return np.vstack([given[key], 0 * x[0]]) if self.contract.rights > 1 else given[key]
                 case ("level",):
                     return self.payoff.level(x)
                 case ("output",):
-                    return state.counted + np.arange(rows)[:, None] if rows > 1 else state.counted
+                    own = state.counted if state.counted.any() else 0
+                    return own + np.arange(rows)[:, None] if rows > 1 else own
                 case ("changed", bit):
                     return (np.maximum(state.flags, 0) >> bit & 1) * 1.0
                 case ("number", k):

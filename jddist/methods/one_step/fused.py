@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -49,6 +50,7 @@ _PLAIN_OPERATIONS = {
     "where",
     "item",
 }
+_STATES = Layout.of(False, False, ()), Layout.of(True, False, ())  # without variances and with them
 _PLAIN_INPUTS = {"level", "touched", "changed", "output"}
 
 
@@ -145,7 +147,8 @@ class Fused(Valuer):
     def _programs(self) -> tuple[np.ndarray, tuple[np.ndarray, ...], int]:
         """The program (dates + 1, flag states) for each arrival, all of them packed, and their registers."""
         problem, timeline = self._problem, self._problem.timeline
-        compiler = Compiler(problem.process.spot, len(timeline.numbers), self.further, self._exact)
+        last = timeline.outputs - (timeline.rights == 1)
+        compiler = Compiler(problem.process.spot, len(timeline.numbers), self.further, last, self._exact)
         numbers = np.zeros((problem.dates + 1, timeline.flag_states), np.int32)
         for date, period in enumerate(problem.periods, 1):
             for flags in range(timeline.flag_states):
@@ -179,8 +182,9 @@ class Fused(Valuer):
         """Room for the features and units, a tile's inputs and its terms, and the rows' sums; then zeros."""
         inputs = len(self._first.unmoved)
         sizes = (self.features + dated[2].shape[2], inputs, 2 * inputs, rows)
-        room = aligned(sum(sizes) * LANES)
-        parts = (room[sum(sizes[:k]) * LANES : sum(sizes[: k + 1]) * LANES] for k in range(len(sizes)))
+        ends = [0, *itertools.accumulate(size * LANES for size in sizes)]
+        room = aligned(ends[-1])
+        parts = [room[first:last] for first, last in itertools.pairwise(ends)]
         return *parts, np.zeros(inputs, np.float32)
 
     def _general(self, layout: Layout) -> Any:
@@ -206,14 +210,14 @@ class Fused(Valuer):
             self._stacked([date]),
             self.further_features(x, numbers, date.number),
         )
-        general = self._general(Layout.of(bool(self._volatilities), False, ()))
+        general = self._general(_STATES[bool(self._volatilities)])
         out = np.empty((self._problem.timeline.outputs, len(tiles) * LANES), np.float32)
         kernels.continuations(
             self._shape,
             general,
             self._first.unmoved,
             tiles,
-            padded(further),
+            padded(further) if self.further else further,
             dated,
             flags,
             self._scratch(dated, 1),

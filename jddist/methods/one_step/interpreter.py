@@ -36,13 +36,12 @@ LEVEL, FIRST_OUTPUT, OUTPUT, LATEST, FLAGS, NUMBERS = range(6)
 (
     LINE, HINGE, MAXIMUM, MINIMUM, ADD, WHERE, AT_LEAST, MULTIPLY, CONSTANT, SUBTRACT, DIVIDE, LESS,
     LESS_EQUAL, EQUAL, BELOW, AT_MOST, ABOVE, CAPPED, FLOORED, ITEM, ABSOLUTE, SQRT, FLOOR,
-    EXP, LOG, POWER, MOD, PRICE, EXTREME, TOUCHED, ENTRY,
-) = range(31)
+    EXP, LOG, POWER, MOD, PRICE, EXTREME, TOUCHED, ENTRY, LATER_OUTPUT, RIGHT,
+) = range(33)
 INSTRUCTIONS = {
     "add": ADD, "subtract": SUBTRACT, "multiply": MULTIPLY, "divide": DIVIDE, "mod": MOD, "power": POWER,
     "minimum": MINIMUM, "maximum": MAXIMUM, "less": LESS, "less_equal": LESS_EQUAL, "equal": EQUAL,
     "where": WHERE, "absolute": ABSOLUTE, "exp": EXP, "log": LOG, "sqrt": SQRT, "floor": FLOOR,
-    "entry": ENTRY,
 }
 # fmt: on
 WITH_CONSTANT = {"less": BELOW, "less_equal": AT_MOST, "minimum": CAPPED, "maximum": FLOORED}
@@ -188,23 +187,43 @@ def run_head(
 
 
 @piece
+def _fetch(r: np.ndarray, dated: Any, t: int, basis: np.ndarray, least: float, output: int) -> None:
+    """Leave an output in `LATEST`."""
+    if output == 0:
+        store(r, LATEST * LANES, load(r, FIRST_OUTPUT * LANES))
+    elif output < dated[2].shape[1] and dated[3][t]:
+        store(r, LATEST * LANES, later_output(basis, dated[1], dated[2], t, output, least))
+    else:
+        store(r, LATEST * LANES, 0.0)
+
+
+@piece
 def run_tail(
-    programs: Any, p: int, r: np.ndarray, dated: Any, t: int, basis: np.ndarray, least: float, latest: int
+    programs: Any,
+    p: int,
+    r: np.ndarray,
+    dated: Any,
+    t: int,
+    basis: np.ndarray,
+    least: float,
+    own: int,
+    latest: int,
 ) -> int:
-    """`latest` is the number of the output in `LATEST`. Return it as it is afterwards."""
-    spans, code, outer = programs[0], programs[1], dated[2]
+    """For a path in the output `own`. Take the number of the one in `LATEST`, or -1, and return it."""
+    spans, code = programs[0], programs[1]
     for k in range(spans[p, 1], spans[p, 2]):
-        if code[k, 0] != ENTRY:
+        instruction, to, a = code[k, 0], code[k, 1], code[k, 2]
+        if instruction < ENTRY:
             _compute(programs, k, r)
             continue
-        output = int(r[code[k, 2]])
-        if output == 0:
-            store(r, code[k, 1], load(r, FIRST_OUTPUT * LANES))
-        elif output >= outer.shape[1] or not dated[3][t]:
-            store(r, code[k, 1], 0.0)
-        else:
-            if output != latest:
-                store(r, LATEST * LANES, later_output(basis, dated[1], outer, t, output, least))
-            latest = output
-            store(r, code[k, 1], load(r, LATEST * LANES))
+        output = own if instruction == RIGHT else own + a if instruction == LATER_OUTPUT else int(r[a])
+        output = min(output, code[k, 3])
+        if output != latest:
+            _fetch(r, dated, t, basis, least, output)
+        latest, waiting = output, load(r, LATEST * LANES)
+        if instruction == RIGHT:
+            latest += 1
+            _fetch(r, dated, t, basis, least, latest)
+            waiting = maximum(waiting, load(r, a) + load(r, LATEST * LANES))
+        store(r, to, waiting)
     return latest

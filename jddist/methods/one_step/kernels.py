@@ -61,7 +61,7 @@ def _add_rows(
     scratch: Any,
 ) -> None:
     """Add to each row of the sums the weighted change of the contract's value from its centre."""
-    basis, sums, registers, least, latest = scratch[0], scratch[3], scratch[5], shape[3], 0
+    basis, sums, registers, least, latest = scratch[0], scratch[3], scratch[5], shape[3], -1
     if dated[3][t]:
         store(registers, vm.FIRST_OUTPUT * LANES, first_output(basis, dated[1], dated[2], t, 0, least))
     else:
@@ -69,7 +69,7 @@ def _add_rows(
     for row in range(len(centres)):
         if dated[2].shape[1] > 1:
             store(registers, vm.OUTPUT * LANES, count + row)
-        latest = vm.run_tail(programs, p, registers, dated, t, basis, least, latest)
+        latest = vm.run_tail(programs, p, registers, dated, t, basis, least, count + row, latest)
         change = single(load(registers, programs[0][p, 3])) - centres[row]
         store(sums, row * LANES, load(sums, row * LANES) + weight * change)
 

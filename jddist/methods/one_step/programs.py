@@ -50,13 +50,15 @@ class Compiler:
     ----------
     numbers, features : int
         How many the state and the value functions have.
+    last : int
+        The highest output. With several rights it is that of none left, which no function has.
     exact : bool
         Whether registers are float64, and every operation must round as NumPy's does.
     """
 
-    def __init__(self, spot: np.ndarray, numbers: int, features: int, exact: bool) -> None:
+    def __init__(self, spot: np.ndarray, numbers: int, features: int, last: int, exact: bool) -> None:
         self._spot, self._numbers, self._exact = spot, numbers, exact
-        self._first_free = vm.NUMBERS + numbers + features
+        self._last, self._first_free = last, vm.NUMBERS + numbers + features
         self._programs: list[Program] = []
         self._known: dict[tuple, int] = {}
         self._tables: dict[tuple[float, ...], int] = {}
@@ -104,15 +106,13 @@ class Compiler:
             return inner[0], inner[1] * slope, inner[2] * slope + intercept
         return operand, slope, intercept
 
-    def _hinge(self, line: tuple[Value, float, float], uses: Counter) -> tuple[int, Sequence[Value], tuple]:
-        """A positive multiple of an option's payoff is one instruction."""
-        operand, slope, intercept = line
-        floored = isinstance(operand, Expr) and operand.operation == "maximum" and uses[operand] == 1
-        if floored and slope > 0 and not intercept and ex.is_number(operand.operands[1], 0):  # type: ignore[union-attr]
-            inside: Any = operand.operands[0]  # type: ignore[union-attr]
-            if uses[inside] == 1 and (inner := self._line(inside, uses)):
-                return vm.HINGE, inner[:1], (0, 0, inner[1] * slope, inner[2] * slope)
-        return vm.LINE, line[:1], (0, 0, slope, intercept)
+    def _joined(self, uses: Counter, a: Any, b: Any) -> tuple[int, Sequence[Value], tuple] | None:
+        """One instruction for the larger of two values, if that is an option's payoff or a right's use."""
+        if ex.is_number(b, 0) and not self._exact and uses[a] == 1 and (line := self._line(a, uses)):
+            return vm.HINGE, line[:1], (0, 0, *line[1:])
+        if _offset(a) == 0 and getattr(b, "operation", "") == "add" and _offset(b.operands[1]) == 1:
+            return vm.RIGHT, b.operands[:1], (self._last, 0, 0, 0)
+        return None
 
     def _instruction(
         self, node: Expr, uses: Counter, barriers: Sequence[Barrier]
@@ -120,7 +120,13 @@ class Compiler:
         """Its code, the operands that are in registers, and the fields that follow those."""
         name, operands = node.operation, node.operands
         if line := self._line(node, uses):
-            return (vm.LINE, line[:1], (0, 0, *line[1:])) if self._exact else self._hinge(line, uses)
+            return vm.LINE, line[:1], (0, 0, *line[1:])
+        if name == "entry" and (offset := _offset(node)) is not None:
+            return vm.LATER_OUTPUT, (), (offset, self._last, 0, 0, 0)
+        if name == "entry":
+            return vm.ENTRY, operands, (self._last, 0, 0, 0)
+        if name == "maximum" and (joined := self._joined(uses, *operands)):
+            return joined
         if name == "input" and node.key[0] == "touched":
             levels, side = barriers[node.key[1]]
             table = tuple(np.minimum(np.array(levels) / self._spot, _LARGEST).tolist())
@@ -171,6 +177,16 @@ class Compiler:
         return Program(
             writer.code, length, result, -1 if isinstance(flags, Expr) else int(flags), writer.size
         )
+
+
+def _offset(node: Any) -> int | None:
+    """For an output that lies a fixed number after the path's own: that number."""
+    if getattr(node, "operation", "") != "entry":
+        return None
+    (index,) = node.operands
+    if getattr(index, "operation", "") == "add" and index.operands[0] is OUTPUT:
+        return int(index.operands[1]) if isinstance(index.operands[1], float) else None
+    return 0 if index is OUTPUT else None
 
 
 def _given(node: Expr) -> int | None:

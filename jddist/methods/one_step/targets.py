@@ -100,6 +100,8 @@ def _use(
     for came_with in sorted(problem.timeline.reached[date - 1] | {flags}, key=lambda other: other == flags):
         state, known = State(np.full(paths, came_with), np.zeros(paths, int), before), dict[object, object]()
         read = problem.reader(x, extremes, date, state, 1, {(CONTINUATION,): target})
+        if everywhere := not (problem.timeline.flags or problem.timeline.ends_early):
+            break
         after, alive = logic.moved_on(read, known, state)
         reached |= alive & (after.flags == flags)
     for option in logic.offer(read, known, (1, paths)).options if problem.contract.rights == 1 else ():
@@ -107,7 +109,7 @@ def _use(
         if margin.any():
             acted = np.maximum(_ACTED_WEIGHT, 1 / (1 + (margin / np.median(margin[margin > 0])) ** 2))
             use = np.fmin(use, acted)
-    return np.where(reached, use, _UNUSED_WEIGHT)
+    return use if everywhere else np.where(reached, use, _UNUSED_WEIGHT)
 
 
 def _typicality(problem: Problem, x: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -1,5 +1,5 @@
 # One image for the scheduler, the workers and the command. From the top of a clone:
-#   docker build -f cluster/Dockerfile -t registry.example.com/jddist:0.2.0 .
+#   docker build -f cluster/Dockerfile -t registry.example.com/jddist:0.3.0 .
 #
 # A command outside the image must run the same versions as the workers. To build with its versions:
 #   pip list --format=freeze --exclude jddist > cluster/constraints.txt

@@ -18,7 +18,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: price
-          image: &image registry.example.com/jddist:0.2.0   # built from cluster/Dockerfile
+          image: &image registry.example.com/jddist:0.3.0   # built from cluster/Dockerfile
           args:
             - jddist
             - price

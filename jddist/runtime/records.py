@@ -18,7 +18,7 @@ import numpy as np
 
 from jddist.runtime.files import Files
 
-FORMAT = 2
+FORMAT = 3
 """Of the store. ``docs/store.md`` says what each format holds."""
 _ARRAY = "float64-le"
 _TYPED_ARRAY = "array-bytes"

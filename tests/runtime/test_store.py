@@ -42,8 +42,8 @@ def test_a_folder_or_file_that_is_no_store_is_refused_and_left_untouched(client,
 
 def test_a_later_format_is_refused(store):
     header = store / "zarr.json"
-    header.write_text(header.read_text().replace('"format": 2', '"format": 3'))
-    with pytest.raises(jddist.InputError, match=r"format 3.*Upgrade jddist"):
+    header.write_text(header.read_text().replace('"format": 3', '"format": 4'))
+    with pytest.raises(jddist.InputError, match=r"format 4.*Upgrade jddist"):
         jddist.load_result(store)
 
 

@@ -91,6 +91,11 @@ class Trial(NamedTuple):
     weights: np.ndarray
     bounds: bool = False
 
+    def errors(self, values: np.ndarray) -> np.ndarray:
+        """The estimates (k, paths), from the outcomes' values (outcomes, paths)."""
+        errors = (self.weights * values).sum(1)
+        return np.abs(errors).sum(0, keepdims=True) if self.bounds else errors
+
 
 class Sampler(Protocol):
     """Simulates paths one period after another. `weights` (paths,) are those up to the latest step."""

@@ -210,7 +210,7 @@ def test_the_trial_covers_the_error_of_the_fewest_steps(kind, seed):
     exact = grid_price({"model": model, "option": option}) * np.exp(0.04)
     found, error = means(process, period, [100], lambda p: (strike - p.x[0]).clip(0), 4096, 16)
     trial = process.trial(np.random.default_rng(0), process.start(2**17), period)
-    samples = trial.weights[..., 0] @ [(strike - x[0]).clip(0) for x, _ in trial.outcomes]
+    samples = trial.errors(np.array([(strike - x[0]).clip(0) for x, _ in trial.outcomes]))
     allowed = (np.abs(samples.mean(1)) + 2 * samples.std(1) / 2**8.5).max()
     print(process.steps(period).total, found - exact, error, samples.mean(1), allowed)
     assert abs(found - exact) < allowed + 3 * error

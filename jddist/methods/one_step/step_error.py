@@ -6,7 +6,6 @@ import numpy as np
 
 from jddist.methods.blocks import NANOSECOND, Blocks, batches, path_batch, stream_blocks
 from jddist.methods.estimates import Record
-from jddist.methods.one_step.ledgers import Primal
 from jddist.methods.one_step.paths import most_blocks
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.one_step.valuers import Origin
@@ -14,7 +13,6 @@ from jddist.methods.problem import Problem
 from jddist.numerics.moments import Moments, block_moments, merge
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
-from jddist.processes.outcomes import Trial
 from jddist.runtime.pool import Pool
 
 _STEP_ERROR_PASSES = 3  # times a path's own cost: the path, and the process's trial of each period
@@ -42,22 +40,36 @@ def _step_bias(problem: Problem, block: int, groups: int, record: Record, purpos
         origin, primal = policy.first_origin(size * GROUP), policy.primal(size * GROUP)
         bias, weights = np.zeros((1, size * GROUP)), np.ones(size * GROUP)
         for visit in policy.visits(policy.sampler(outer, size * GROUP), origin):
-            if trial := problem.process.trial(inner, origin.x, problem.periods[visit.date - 1]):
-                added = np.where(primal.alive, _errors(policy, visit.date, origin, primal, trial), 0)
-                bias = bias + added * (
-                    weights * problem.discounts[visit.date] / problem.discounts[visit.date - 1]
-                )
+            if len(alive := np.flatnonzero(primal.alive)):
+                growth = problem.discounts[visit.date] / problem.discounts[visit.date - 1]
+                errors = _errors(policy, inner, visit.date, origin, primal.used, alive)
+                added = np.zeros((len(errors), size * GROUP))
+                added[:, alive] = errors * (weights[alive] * growth)
+                bias = bias + added
             primal.decide(visit)
             origin, weights = visit.origin, visit.weights
         parts.append(block_moments(bias.reshape(-1, size, GROUP).mean(2)))
     return merge(parts)
 
 
-def _errors(policy: FittedPolicy, date: int, origin: Origin, primal: Primal, trial: Trial) -> np.ndarray:
-    """A period's estimates (k, paths) of the error in the mean of the next value."""
-    rights = policy.problem.contract.rights
-    arrivals = (
-        policy.valuer.arrive(*outcome, policy.dates[date], origin.state, rights) for outcome in trial.outcomes
+def _errors(
+    policy: FittedPolicy,
+    rng: np.random.Generator,
+    date: int,
+    origin: Origin,
+    used: np.ndarray,
+    paths: np.ndarray,
+) -> np.ndarray:
+    """A period's estimates (k, paths) of the error in the mean of the next value, for some of the paths."""
+    problem, rights = policy.problem, policy.problem.contract.rights
+    trial = problem.process.trial(rng, origin.x.take(paths, axis=1), problem.periods[date - 1])
+    if not trial:
+        return np.zeros((1, len(paths)))
+    state, own = (
+        origin.state.each(lambda field: field.take(paths, axis=-1)),
+        (used[paths], np.arange(len(paths))),
     )
-    errors = (trial.weights * np.array([primal.own(arrival.offer.value) for arrival in arrivals])).sum(1)
-    return np.abs(errors).sum(0, keepdims=True) if trial.bounds else errors
+    arrivals = (
+        policy.valuer.arrive(*outcome, policy.dates[date], state, rights) for outcome in trial.outcomes
+    )
+    return trial.errors(np.array([arrival.offer.value[own] for arrival in arrivals]))

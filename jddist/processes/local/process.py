@@ -19,7 +19,7 @@ from jddist.processes.local.steps import Dynamics, TimeSteps
 from jddist.processes.local.surface import Surface, graded
 from jddist.processes.local.tables import Tables
 from jddist.processes.local.tails import LocalTails
-from jddist.processes.local.trials import Richardson
+from jddist.processes.local.trials import ORDER, Richardson
 from jddist.processes.moves import NUMBERS_AT_A_TIME, Moves, MoveSource, Tiles, jobs_for
 from jddist.processes.outcomes import Extremes, InnerPoints, Step, Trial
 from jddist.processes.periods import Horizon, Period
@@ -44,7 +44,7 @@ class Local(Hedgeable, MoveSource):
 
     sources: list[LogJumps]
     curves: MarketCurves
-    walks, homogeneous = True, False
+    walks, homogeneous, step_order = True, False, ORDER
 
     def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:
         n, self._horizon = model.assets, horizon
@@ -136,7 +136,8 @@ class Local(Hedgeable, MoveSource):
     def _ends(self, planes: np.ndarray, steps: TimeSteps) -> tuple[np.ndarray, Extremes]:
         spot = self.spot.reshape(-1, *[1] * (planes.ndim - 2))
         x, extremes = Moves.of(planes, steps.layout).apply(spot, self.spot)
-        return x * (planes[0] > kernels.LEAST), extremes
+        x[planes[0] < kernels.LEAST] = 0
+        return x, extremes
 
     def advance(self, rng: np.random.Generator, x: np.ndarray, period: Period, shocks: Shocks) -> Step:
         steps, starts = self.steps(period), padded(self._starts(x, period))
@@ -206,7 +207,8 @@ class Local(Hedgeable, MoveSource):
         steps, lengths = self._cut(period)
         counts = _counts(lengths, self._spacing.longest_tried(self._rate))
         if (key := (steps, counts.tobytes())) not in self._trials:
-            self._trials[key] = Richardson(steps, counts, lengths, self._spacing, self.dynamics.correlated)
+            volatilities = np.sqrt(np.diag(self.proxy.diffusion))
+            self._trials[key] = Richardson(steps, counts, lengths, self._spacing, volatilities)
         return self._trials[key]
 
     def trial(self, rng: np.random.Generator, x: np.ndarray, period: Period) -> Trial:
@@ -216,8 +218,8 @@ class Local(Hedgeable, MoveSource):
             richardson.walks(noise, _tiles_of(starts, first, noise))
             for first, noise in short.noise(rng, padded(shocks.wiener), shocks.jumps)
         ]
-        outcomes = [self._ends(planes[..., :paths], short) for planes in np.concatenate(parts, axis=-1)]
-        return Trial(outcomes, richardson.weights[..., None])
+        outcomes, weights = richardson.compared(np.concatenate(parts, axis=-1), starts)
+        return Trial([self._ends(planes[..., :paths], short) for planes in outcomes], weights[..., :paths])
 
     def _volatilities(self, period: Period, x: np.ndarray) -> np.ndarray:
         """Of the prices (assets, paths), in the middle of a period."""

@@ -50,12 +50,12 @@ class Spacing:
         steady = self._steady[self._steady <= max(rate / _FARTHEST_TRIAL, self._steady[0])]
         return float(max(steady[-1], self.fewest / FINER))
 
-    def error_ratio(self, rate: float, long: float, short: float) -> float:
+    def error_ratio(self, rate: float, long: float, short: float, order: float) -> float:
         """The error at one `rate` of steps a year, over the difference between the errors at two others.
 
-        It is taken to fall as the step does, or as the roughness does if that is slower.
+        It is taken to fall as the step to a power, or as the roughness does if that is slower.
         """
-        ratio, rates = 1 / (rate / long - rate / short), np.log([rate, long, short])
+        ratio, rates = 1 / ((rate / long) ** order - (rate / short) ** order), np.log([rate, long, short])
         for roughness in self._roughness:
             logs = np.interp(rates, np.log(_RATES), np.log(roughness + 1e-300))
             own, more, less = np.exp(logs - np.maximum(rates - np.log(_RATES[-1]), 0))

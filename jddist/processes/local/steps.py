@@ -68,7 +68,7 @@ class TimeSteps:
         sides: Sequence[int],
         counts: np.ndarray,
     ) -> None:
-        self._dynamics, self.parts, self._rows, self.counts = dynamics, parts, rows, counts
+        self.dynamics, self.parts, self._rows, self.counts = dynamics, parts, rows, counts
         self.sides, self.total, self.layout = sides, int(counts.sum()), Layout.of(False, False, sides)
         self._grid = counts, np.cumsum(parts.years), np.array(sides, np.float32)
         self._years, drivers = np.repeat(parts.years / counts, counts), dynamics.root.shape[1]
@@ -76,7 +76,7 @@ class TimeSteps:
         """How many normals are worth making quasi-random."""
 
     def recut(self, counts: np.ndarray) -> TimeSteps:
-        return TimeSteps(self._dynamics, self.parts, self._rows, self.sides, counts)
+        return TimeSteps(self.dynamics, self.parts, self._rows, self.sides, counts)
 
     @functools.cached_property
     def law(self) -> Hashable:
@@ -87,7 +87,7 @@ class TimeSteps:
     @functools.cached_property
     def table(self) -> np.ndarray:
         """The kernel's `INTERVAL` records (sub-intervals, assets)."""
-        model, parts, years = self._dynamics, self.parts, self.parts.years / self.counts
+        model, parts, years = self.dynamics, self.parts, self.parts.years / self.counts
         table, growth = np.zeros(parts.carry.shape, kernels.INTERVAL), parts.carry - model.compensator
         steps = table[list(kernels.STEP.names or ())]
         steps["scale"], steps["deviation"] = 1, np.sqrt(parts.variance * years[:, None])
@@ -103,9 +103,9 @@ class TimeSteps:
 
     @functools.cached_property
     def _bridge(self) -> Bridge:
-        root = self._dynamics.root
+        root = self.dynamics.root
         places = np.arange(self.coordinates).reshape(-1, root.shape[1])
-        return Bridge(self._years, places, root if self._dynamics.correlated else None, len(root))
+        return Bridge(self._years, places, root if self.dynamics.correlated else None, len(root))
 
     def noise(
         self, rng: np.random.Generator, wiener: np.ndarray, jumps: Sequence[Jumps]
@@ -116,7 +116,7 @@ class TimeSteps:
         whole tiles.
         """
         main = wiener * np.float32(max(self.parts.years.sum(), 1e-30) ** -0.5)
-        tiles, n = main.shape[1] // LANES, len(self._dynamics.spot)
+        tiles, n = main.shape[1] // LANES, len(self.dynamics.spot)
         most = max(1, NUMBERS_AT_A_TIME // (self.total * n * LANES))
         for first in range(0, tiles, most):
             size = min(most, tiles - first)
@@ -126,11 +126,11 @@ class TimeSteps:
 
     def _exponentials(self, rng: np.random.Generator, tiles: int) -> np.ndarray:
         """A step's extremes are joined as the drivers are, which is exact at correlations of -1, 0 and 1."""
-        root, steps = self._dynamics.root.astype(np.float32), self.total * self.parts.continuous
+        root, steps = self.dynamics.root.astype(np.float32), self.total * self.parts.continuous
         out = np.empty((tiles, steps, len(self.sides), len(root), LANES), np.float32)
         if out.size:
             z = normals(rng, tiles * steps, root.shape[1], LANES)
-            z = root @ z if self._dynamics.correlated else z
+            z = root @ z if self.dynamics.correlated else z
             kernels.to_exponentials(z, self._grid[2], out.reshape(-1, *out.shape[2:]))
         return out
 
@@ -138,9 +138,9 @@ class TimeSteps:
         self, rng: np.random.Generator, jumps: Sequence[Jumps], tiles: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The jumps' fields of `Noise`. A sum cannot be dealt out, so a dense source is drawn afresh."""
-        years, n, paths = self._grid[1][-1], len(self._dynamics.spot), tiles * LANES
+        years, n, paths = self._grid[1][-1], len(self.dynamics.spot), tiles * LANES
         found = [(np.zeros(0, int), np.zeros(0), np.zeros((n, 0), np.float32))]
-        for source, drawn in zip(self._dynamics.sources, jumps, strict=True):
+        for source, drawn in zip(self.dynamics.sources, jumps, strict=True):
             if source.dense and source.rates.sum() * years > self.total:
                 for end, length in zip(np.cumsum(self._years), self._years, strict=True):
                     source.add(
@@ -168,7 +168,7 @@ class TimeSteps:
         """
         out = np.empty((len(tiles), self.layout.planes, starts.shape[1], LANES), np.float32)
         out[:, 0] = starts
-        kernels.walk(tuple(noise), tiles, periods, tables, self._grid, self._dynamics.tables.cells, out)
+        kernels.walk(tuple(noise), tiles, periods, tables, self._grid, self.dynamics.tables.cells, out)
         return out
 
     def walked(self, noise: Noise, starts: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from jddist.errors import RunError
 from jddist.methods import METHODS, heavy_tails
 from jddist.methods.estimates import Bounds, Demand, Estimate, is_worthless, tolerance, with_today, z_score
 from jddist.methods.greeks import greeks
+from jddist.methods.one_step import step_error
 from jddist.methods.problem import Problem
 from jddist.runtime.pool import Pool
 
@@ -26,7 +27,10 @@ def demand(problem: Problem, method: str) -> Demand:
 def bounds(pool: Pool, problem: Problem, method: str) -> Bounds:
     """A method's bounds without exercise today. If today is the only date, waiting is worth nothing."""
     if problem.dates:
-        return heavy_tails.guarded(problem, METHODS[method].bounds(pool, problem), method == _PLANNED)
+        found = METHODS[method].bounds(pool, problem)
+        if found.step_error is None and not problem.is_exact:
+            found = found._replace(step_error=step_error.beside(pool, problem, method, found.lower))
+        return heavy_tails.guarded(problem, found, method == _PLANNED)
     nothing = Estimate(0.0, 0.0)
     upper, policy = None if method == _LOWER_ONLY else nothing, {"kind": "regression", "coefficients": []}
     return Bounds(nothing, upper, policy, {}, figures=problem.contract.figures(dict))
@@ -78,15 +82,15 @@ def _finite(value: Any) -> bool:
 
 def _interval(problem: Problem, found: Bounds) -> dict[str, Any]:
     """Nothing is shown below 0 for a contract that cannot be worth less."""
-    z, step_error = z_score(problem), (found.step_error or 0) * problem.payoff.scale
+    z, stepped = z_score(problem), (found.step_error or 0) * problem.payoff.scale
     lower, lower_se = _in_money(problem, found.lower)
     figures = {"lower": lower, "lower_se": lower_se, "price": lower}
-    figures["ci_low"] = max(_least(problem), lower - z * lower_se - step_error)
+    figures["ci_low"] = max(_least(problem), lower - z * lower_se - stepped)
     if found.upper:
         upper, upper_se = _in_money(problem, found.upper)
         figures |= {"upper": upper, "upper_se": upper_se, "price": (lower + upper) / 2}
-        figures["ci_high"] = upper + z * upper_se + step_error
-    return figures if found.step_error is None else figures | {"step_error": step_error}
+        figures["ci_high"] = upper + z * upper_se + stepped
+    return figures if found.step_error is None else figures | {"step_error": stepped}
 
 
 def _least(problem: Problem) -> float:

@@ -4,17 +4,28 @@ from __future__ import annotations
 
 import math
 
-from jddist.methods.estimates import Estimate, tolerance, with_today
+import numpy as np
+
+from jddist.methods.estimates import Estimate, tolerance, with_today, z_score
 from jddist.methods.one_step import planner
-from jddist.methods.one_step.paths import RunSize
+from jddist.methods.one_step.paths import LOWER, SIZE, UPPER, RunSize
+from jddist.methods.one_step.step_error import StepError
 from jddist.methods.problem import Problem, Resolution
+from jddist.numerics.moments import Moments
+from jddist.numerics.simd import LANES
 
 _BRACKET_SHARE = 0.6  # of the tolerance. Less would cost dates, and more would cost a better fit on each.
-_STEP_SHARE = 0.1  # of the tolerance on each side, since finer steps cost less than a narrower rest
 _SLACK = 1.3  # A part that exceeds its share by less than this is not worth starting again for.
 _MOST_DATES = 8192
 _UNPROVED_DATES = 256  # With no upper bound to measure by; a plain put then loses about 4 basis points.
-_MOST_STEPS_AT_ONCE = 16  # The order at which the error falls holds only roughly.
+_MORE_STEPS = 2 ** (
+    np.array([0, *range(2, 17)]) / 4
+)  # The order at which the error falls holds only roughly.
+_MORE_GROUPS = 2.0 ** np.arange(16)
+_STEPPING_SHARE = 0.6  # of a run's effort grows with its steps
+_WITH_FITS = 2.0  # A run's whole effort, over that of its reported paths.
+_TRIAL_SHARE = 0.15  # of the budget, at most, for one estimate of the time step's error
+_LEAST_ROOM = 0.2  # of the width is left to the run, if at all possible
 _LEAST_RUNS = 6  # The budget must pay for this many of the smallest fits and runs at the new resolution.
 _MOST_DATES_WITH_AUXILIARY = 512
 _AUXILIARY_A_YEAR = 12  # at most, on several assets: their value functions are rougher, and the errors add up
@@ -50,19 +61,34 @@ def with_more_dates(problem: Problem, lower: float, bracket: float, budget: floa
     return resolution._replace(dates=math.ceil(factor * max(resolution.dates, problem.dates)))
 
 
-def allowed_step_error(problem: Problem, price: float) -> float:
-    return _STEP_SHARE * tolerance(problem, max(price, problem.today or 0))
+def next_trial(problem: Problem, pilot: Moments, found: StepError, budget: float) -> tuple[Resolution, float]:
+    """The steps, and the factor on the trial's sample, that should meet the tolerance with the least effort.
 
+    More steps shrink the bias, and the noise of its estimate too, but make the run dearer. A larger sample
+    shrinks only that noise. Whatever is left of both narrows the room for the run's own errors.
+    """
+    resolution, z, units = problem.resolution, z_score(problem), planner.fit_sizes(problem)[0].units
+    each = _WITH_FITS * RunSize(1, LANES).effort(problem, units)
+    # A run of one group has this width. Where the budget cannot meet the tolerance, it sets the aim.
+    spread = z * float(np.sqrt(pilot.variance[[LOWER, UPPER]]).sum())
+    aim = tolerance(problem, max(pilot.mean[SIZE], problem.today or 0))
+    aim *= 1 - _BRACKET_SHARE * bool(problem.contract.anytime)
+    aim = max(aim, spread * math.sqrt(each / max(budget, each)), 1e-100)
 
-def with_more_steps(problem: Problem, price: float, bias: float, budget: float) -> Resolution:
-    """Steps enough for their error to take its share of the tolerance."""
-    resolution, excess = problem.resolution, bias / max(allowed_step_error(problem, price), 1e-300)
-    factor = min(
-        excess ** (1 / problem.process.step_order), _MOST_STEPS_AT_ONCE, _affordable(problem, budget)
-    )
-    if excess < _SLACK or factor <= 1.1:
-        return resolution
-    return resolution._replace(steps=math.ceil(steps_a_year(problem) * factor))
+    steps = _MORE_STEPS[max(_affordable(problem, budget), 1) >= _MORE_STEPS, None]
+    groups = _MORE_GROUPS[max(_TRIAL_SHARE * budget / found.effort, 1) >= _MORE_GROUPS]
+    bias, errors = max(found.bias - found.error, 0), found.error / np.sqrt(groups)
+    totals = (np.hypot(bias, errors) + z * errors) / steps**problem.process.step_order
+    dearer = 1 + _STEPPING_SHARE * (steps - 1)
+    trials = found.effort * groups * np.sqrt(dearer)
+    totals[0, 0], trials[0, 0] = found.total, 0
+    room = 1 - 2 * totals / aim
+    runs = each * dearer * np.maximum((spread / aim / room.clip(_LEAST_ROOM)) ** 2, planner.FEWEST_GROUPS)
+    efforts = np.where(room >= min(_LEAST_ROOM, room.max()), trials + runs, np.inf)
+    finer, larger = np.unravel_index(efforts.argmin(), efforts.shape)
+    if finer:
+        resolution = resolution._replace(steps=math.ceil(steps_a_year(problem) * steps[finer, 0]))
+    return resolution, float(groups[larger])
 
 
 def with_auxiliary_dates(problem: Problem, effort: float) -> Resolution:

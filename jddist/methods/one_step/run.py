@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from jddist.methods.blocks import BATCH, MOST_BLOCKS, stream_blocks
-from jddist.methods.estimates import Bounds, Demand, Record, budget, tolerance, width, z_score
+from jddist.methods.estimates import Bounds, Demand, Record, budget, tolerance, width
 from jddist.methods.one_step import expectations, planner, resolution, step_error
 from jddist.methods.one_step.fit import FitSize, fit
 from jddist.methods.one_step.paths import BRACKET, RULE, SIZE, RunSize, estimates, sample, shares
@@ -35,10 +35,7 @@ _INSTALMENTS = 16  # at most, over all runs
 _CLEARLY_CHEAPER = 0.8  # Other sizes must promise this share of the effort, as their forecast is less sure.
 # of the tolerance. Auxiliary dates cure the inner points' noise, and add to the value functions' own gap.
 _SMALL_GAP = 0.5
-_REFINEMENTS = 4
-_STEP_ERROR_GROUPS = 256
-_STEP_ERROR_TRIES, _STEP_ERROR_GROWTH = 5, 8  # A sample grows by stages, as a clear bias needs no more of it.
-_STEP_ERROR_SHARE = 0.15  # of the budget, at most, for one estimate of the time step's error
+_TRIALS = 8  # of the time step's error, at most
 _TYPICAL_PRICE = 0.1  # of the contract's size, to guess the effort by before anything is known
 _EASY_RTOL, _EFFORT_ORDER = 2e-3, 1.3  # Below this rtol, the effort rises about as this power of it.
 _AMERICAN_DATES = 0.5  # over rtol, about what the planner chooses
@@ -85,10 +82,8 @@ class _Run:
         price, bracket = pilot.mean[[SIZE, BRACKET]].tolist()
         if self.problem.contract.anytime:
             self._adopt(resolution.with_more_dates(self.problem, price, bracket, self.budget))
-        for left in range(0 if self.problem.is_exact or self.step_error is not None else _REFINEMENTS, 0, -1):
-            finer = resolution.with_more_steps(self.problem, price, self._measure_steps(price), self.budget)
-            if left == 1 or not self._adopt(finer):
-                break
+        if not self.problem.is_exact and self.step_error is None:
+            self._choose_steps(pilot)
 
     def _adopt(self, finer: Resolution) -> bool:
         """Value functions stay good under finer steps, but other dates need their own."""
@@ -99,22 +94,18 @@ class _Run:
         self.policy = self.policy | {"resolution": list(finer)}
         return self.problem is not before
 
-    def _measure_steps(self, price: float) -> float:
-        """Set `step_error`, and return the bias in it less one standard error."""
-        problem, groups, z = self.problem, _STEP_ERROR_GROUPS, z_score(self.problem)
-        allowed = max(resolution.allowed_step_error(problem, price), 1e-300)
-        for _ in range(_STEP_ERROR_TRIES):
-            moments = step_error.step_bias(
-                self._pool, problem, self.policy, self._key("steps", groups), groups
+    def _choose_steps(self, pilot: Moments) -> None:
+        """Set `step_error`, after more steps and larger samples for as long as they pay."""
+        groups = step_error.FEWEST_GROUPS
+        for left in range(_TRIALS, 0, -1):
+            found = step_error.measured(
+                self._pool, self.problem, self.policy, self._key("steps", groups), groups
             )
-            self.budget -= (effort := step_error.step_bias_blocks(problem, groups).effort)
-            bias, noise = float(abs(moments.mean).max()), z * float(moments.cautious_error.max())
-            self.step_error = float((abs(moments.mean) + z * moments.cautious_error).max())
-            more = min(2 * (noise / max(allowed, bias / 2)) ** 2, _STEP_ERROR_SHARE * self.budget / effort)
-            if more < 2:
+            self.budget, self.step_error = self.budget - found.effort, found.total
+            finer, more = resolution.next_trial(self.problem, pilot, found, self.budget)
+            if left == 1 or not (self._adopt(finer) or more > 1):
                 break
-            groups = int(groups * min(more, _STEP_ERROR_GROWTH))
-        return max(bias - noise / z, 0)
+            groups = int(groups * min(more, step_error.GROWTH))
 
     def plan(self) -> Plan:
         """Pilot the value function, and fit again while a better one is the better buy."""

@@ -2,20 +2,45 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from jddist.methods.blocks import NANOSECOND, Blocks, batches, path_batch, stream_blocks
-from jddist.methods.estimates import Record
+from jddist.methods.estimates import Estimate, Record, z_score
+from jddist.methods.one_step import planner
+from jddist.methods.one_step.fit import fit
 from jddist.methods.one_step.paths import most_blocks
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.one_step.valuers import Origin
 from jddist.methods.problem import Problem
-from jddist.numerics.moments import Moments, block_moments, merge
+from jddist.numerics.moments import block_moments, merge
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
-from jddist.runtime.pool import Pool
+from jddist.runtime.pool import InlinePool, Pool
 
+FEWEST_GROUPS = 256
+GROWTH = 8
+"""A sample grows by stages of at most this factor, as a clear bias needs no more of it."""
+
+_STAGES = 3  # at most, for a method with fixed sizes
 _STEP_ERROR_PASSES = 3  # times a path's own cost: the path, and the process's trial of each period
+
+
+class StepError(NamedTuple):
+    """The largest of a trial's estimates and of their standard errors, in the payoff's units.
+
+    Attributes
+    ----------
+    total : float
+        What the interval is widened by: the largest estimate with its own sampling error.
+    """
+
+    bias: float
+    error: float
+    total: float
+    effort: float
 
 
 def group_effort(problem: Problem) -> float:
@@ -23,14 +48,30 @@ def group_effort(problem: Problem) -> float:
     return GROUP * problem.dates * (problem.step_cost + 80 + 10 * problem.assets) * NANOSECOND
 
 
-def step_bias_blocks(problem: Problem, groups: int) -> Blocks:
-    effort = groups * _STEP_ERROR_PASSES * group_effort(problem)
-    return Blocks(groups, effort, most_blocks(problem, effort))
-
-
-def step_bias(pool: Pool, problem: Problem, record: Record, key: str, groups: int) -> Moments:
+def measured(pool: Pool, problem: Problem, record: Record, key: str, groups: int) -> StepError:
     """What the time step adds to the price: each period's own bias in the next value, summed on the way."""
-    return stream_blocks(pool, key, step_bias_blocks(problem, groups), _step_bias, problem, record, key)
+    effort = groups * _STEP_ERROR_PASSES * group_effort(problem)
+    blocks = Blocks(groups, effort, most_blocks(problem, effort))
+    moments = stream_blocks(pool, key, blocks, _step_bias, problem, record, key)
+    biases, errors = np.abs(moments.mean), moments.cautious_error
+    total = (biases + z_score(problem) * errors).max()
+    return StepError(float(biases.max()), float(errors.max()), float(total), effort)
+
+
+def beside(pool: Pool, problem: Problem, method: str, lower: Estimate) -> float:
+    """The step's error for a method that has no value functions, measured as finely as its own bound is."""
+    effort = planner.fit_sizes(problem)[0].effort(problem) + GROWTH * FEWEST_GROUPS * group_effort(problem)
+    return pool.stage(f"{method}.steps", effort, _beside, problem, lower.error)
+
+
+def _beside(pool: Pool, problem: Problem, wanted: float) -> float:
+    own = InlinePool(replace(pool.folder, keeps_records=False, keeps_paths=False), keeps=False)
+    record = fit(own, problem, planner.fit_sizes(problem)[0])
+    for stage in range(_STAGES):
+        found = measured(own, problem, record, f"steps.{stage}", FEWEST_GROUPS * GROWTH**stage)
+        if z_score(problem) * found.error <= max(wanted, found.bias) / 2:
+            break
+    return found.total
 
 
 def _step_bias(problem: Problem, block: int, groups: int, record: Record, purpose: str) -> np.ndarray:

@@ -33,15 +33,21 @@ class Bridge:
         self.places, self._cosines, self._rows = places, _cosines(years, len(places)), rows
         self._root = np.ascontiguousarray(np.zeros((0, 0)) if root is None else root, np.float32)
 
-    def filled(self, rng: np.random.Generator, main: np.ndarray, first: int, tiles: int) -> np.ndarray:
+    def filled(
+        self, rng: np.random.Generator, main: np.ndarray, first: int, tiles: int, mirrored: bool = False
+    ) -> np.ndarray:
         """Normals (tiles, steps, rows, LANES) for the paths from tile `first` of `main` (k, paths).
 
-        A mode whose rows `main` lacks is left to chance.
+        A mode whose rows `main` lacks is left to chance. If `mirrored`, every second tile has the opposite chance
+        of the one before. That halves the drawing, and serves where the two need not be independent.
         """
         steps, drivers, given = self._cosines.shape[1], self.places.shape[1], self.places[:, 0] < len(main)
-        bits = random_bits(rng, tiles * drivers * steps * LANES * int(given.sum() < steps)).view(np.int32)
+        mirrored = mirrored and not (first % 2 or tiles % 2)
+        bits = random_bits(
+            rng, tiles // (1 + mirrored) * drivers * steps * LANES * int(given.sum() < steps)
+        ).view(np.int32)
         out = np.empty((tiles, steps, self._rows, LANES), np.float32)
-        _fill_in(bits, main, first, self.places[given], self._cosines[given], self._root, out)
+        _fill_in(bits, main, first, self.places[given], self._cosines[given], self._root, mirrored, out)
         return out
 
 
@@ -61,6 +67,7 @@ def _fill_in(
     places: np.ndarray,
     modes: np.ndarray,
     root: np.ndarray,
+    mirrored: bool,
     out: np.ndarray,
 ) -> None:
     """Normals `out` (tiles, steps, rows, LANES), whose parts along orthonormal `modes` (k, steps) are given.
@@ -70,18 +77,32 @@ def _fill_in(
     """
     (tiles, steps, rows, _), drivers, (assets, factors) = out.shape, places.shape[1], root.shape
     stride, held = rows * LANES, np.empty(factors * LANES, np.float32)
+    rest, parts = (
+        np.empty((drivers, steps * LANES), np.float32),
+        np.empty((drivers, len(modes) * LANES), np.float32),
+    )
+    missing = np.empty(len(modes) * LANES, np.float32)
     for tile in range(tiles):
+        sign = -1.0 if mirrored and tile % 2 else 1.0
         for driver in range(drivers):
-            at, source = (tile * steps * rows + rows - drivers + driver) * LANES, tile * drivers + driver
-            for k in range(steps):
-                z = normal_quantile(load(bits, (source * steps + k) * LANES)) if bits.size else splat(0.0)
-                store(out, at + k * stride, z)
+            at, own = (tile * steps * rows + rows - drivers + driver) * LANES, driver * steps
+            source = (tile // (1 + mirrored) * drivers + driver) * steps
+            for k in range(steps * (sign > 0)):
+                z = normal_quantile(load(bits, (source + k) * LANES)) if bits.size else splat(0.0)
+                store(rest, (own + k) * LANES, z)
             for mode in range(len(modes)):
-                missing = load(main, places[mode, driver] * main.shape[1] + (first + tile) * LANES)
-                for k in range(steps):
-                    missing = missing - load(out, at + k * stride) * modes[mode, k]
-                for k in range(steps):
-                    store(out, at + k * stride, load(out, at + k * stride) + missing * modes[mode, k])
+                part = splat(0.0)
+                if sign > 0:
+                    for k in range(steps):
+                        part = part + load(rest, (own + k) * LANES) * modes[mode, k]
+                    store(parts, (driver * len(modes) + mode) * LANES, part)
+                given = load(main, places[mode, driver] * main.shape[1] + (first + tile) * LANES)
+                store(missing, mode * LANES, given - load(parts, (driver * len(modes) + mode) * LANES) * sign)
+            for k in range(steps):
+                z = load(rest, (own + k) * LANES) * sign
+                for mode in range(len(modes)):
+                    z = z + load(missing, mode * LANES) * modes[mode, k]
+                store(out, at + k * stride, z)
         for at in range(tile * steps * stride, (tile + 1) * steps * stride if assets else 0, stride):
             for f in range(factors):
                 store(held, f * LANES, load(out, at + (assets - factors + f) * LANES))

@@ -13,7 +13,7 @@ from jddist.methods.estimates import Record
 from jddist.methods.one_step import targets
 from jddist.methods.one_step.fused import resolve_valuer
 from jddist.methods.one_step.policy import FittedPolicy, to_record
-from jddist.methods.problem import Problem
+from jddist.methods.problem import Problem, Resolution
 from jddist.methods.training import Paths, Training
 from jddist.numerics import levenberg
 from jddist.numerics.first_guess import Frame, Sample, first_guess
@@ -26,6 +26,7 @@ _CHUNK_PATHS = 2**15  # A round on fewer is shorter than a trip to the scheduler
 _PART_EFFORT = 0.05  # Each date waits for its targets, so their tasks are shorter than others.
 _DATE_EFFORT = 1.5e-3  # the counted seconds of Python on each date,
 _ROUND_EFFORT = 2e-4  # and in each round
+_FEWER_STEPS = 4  # A fit's error is then about the tolerance, which does not widen an interval.
 _FIRST_DAMPING = 0.1
 _FRESH_GROWTH = 2.5  # A value function whose kink is this much narrower is a worse first guess than none.
 _FIRST_ROUNDS, _LATER_ROUNDS = 4.0, 0.5  # times the usual: from a fresh guess, and once the fit has settled
@@ -75,6 +76,7 @@ class FitSize(NamedTuple):
     def effort(self, problem: Problem) -> float:
         if problem.dates == 1:
             return 0.0
+        problem = with_fewer_steps(problem)
         valuer, training = problem.once(resolve_valuer, True), self.training(problem)
         pooling = valuer.pooling_for(self.units).size
         size = (
@@ -106,10 +108,18 @@ def _rounds(problem: Problem, size: FitSize) -> tuple[int, int]:
     return sum(map(size.rounds_after, settled)), len(settled)
 
 
+def with_fewer_steps(problem: Problem) -> Problem:
+    """For paths on which no bound relies."""
+    steps = max(problem.resolution.steps // _FEWER_STEPS, Resolution().steps)
+    return problem.refined(problem.resolution._replace(steps=min(steps, problem.resolution.steps)))
+
+
 def fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
-    training = size.training(problem)
-    wide = training.chunks * size.parts(problem) > 1
-    return pool.stage(f"{training.name}.fit", size.effort(problem), _fit, problem, size, wide=wide)
+    coarse = with_fewer_steps(problem)
+    training = size.training(coarse)
+    wide = training.chunks * size.parts(coarse) > 1
+    record = pool.stage(f"{training.name}.fit", size.effort(problem), _fit, coarse, size, wide=wide)
+    return record | {"resolution": list(problem.resolution)}
 
 
 def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:

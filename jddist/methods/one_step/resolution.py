@@ -77,7 +77,7 @@ def next_trial(problem: Problem, pilot: Moments, found: StepError, budget: float
 
     steps = _MORE_STEPS[max(_affordable(problem, budget), 1) >= _MORE_STEPS, None]
     groups = _MORE_GROUPS[max(_TRIAL_SHARE * budget / found.effort, 1) >= _MORE_GROUPS]
-    bias, errors = max(found.bias - found.error, 0), found.error / np.sqrt(groups)
+    bias, errors = max(found.bias - found.error / 2, 0), found.error / np.sqrt(groups)
     totals = (np.hypot(bias, errors) + z * errors) / steps**problem.process.step_order
     dearer = 1 + _STEPPING_SHARE * (steps - 1)
     trials = found.effort * groups * np.sqrt(dearer)

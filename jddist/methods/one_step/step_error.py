@@ -10,7 +10,7 @@ import numpy as np
 from jddist.methods.blocks import NANOSECOND, Blocks, batches, path_batch, stream_blocks
 from jddist.methods.estimates import Estimate, Record, z_score
 from jddist.methods.one_step import planner
-from jddist.methods.one_step.fit import fit
+from jddist.methods.one_step.fit import fit, with_fewer_steps
 from jddist.methods.one_step.paths import most_blocks
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.one_step.valuers import Origin
@@ -25,7 +25,8 @@ GROWTH = 8
 """A sample grows by stages of at most this factor, as a clear bias needs no more of it."""
 
 _STAGES = 3  # at most, for a method with fixed sizes
-_STEP_ERROR_PASSES = 3  # times a path's own cost: the path, and the process's trial of each period
+_PASSES = 3  # times a path's own cost: the path, and the process's trial of each period
+_VALUING, _VALUING_AN_ASSET = 350, 110  # nanoseconds for all the outcomes of a path on a date
 
 
 class StepError(NamedTuple):
@@ -50,7 +51,8 @@ def group_effort(problem: Problem) -> float:
 
 def measured(pool: Pool, problem: Problem, record: Record, key: str, groups: int) -> StepError:
     """What the time step adds to the price: each period's own bias in the next value, summed on the way."""
-    effort = groups * _STEP_ERROR_PASSES * group_effort(problem)
+    each = _PASSES * with_fewer_steps(problem).step_cost + _VALUING + _VALUING_AN_ASSET * problem.assets
+    effort = groups * GROUP * problem.dates * each * NANOSECOND
     blocks = Blocks(groups, effort, most_blocks(problem, effort))
     moments = stream_blocks(pool, key, blocks, _step_bias, problem, record, key)
     biases, errors = np.abs(moments.mean), moments.cautious_error
@@ -75,15 +77,15 @@ def _beside(pool: Pool, problem: Problem, wanted: float) -> float:
 
 
 def _step_bias(problem: Problem, block: int, groups: int, record: Record, purpose: str) -> np.ndarray:
-    policy, (outer, inner) = FittedPolicy(problem, record), stream(problem.seed, purpose, block).spawn(2)
-    problem, parts = policy.problem, []
+    coarse, (outer, inner) = with_fewer_steps(problem), stream(problem.seed, purpose, block).spawn(2)
+    policy, parts = FittedPolicy(coarse, record | {"resolution": list(coarse.resolution)}), []
     for size in batches(groups, max(1, path_batch(problem) // GROUP)):
         origin, primal = policy.first_origin(size * GROUP), policy.primal(size * GROUP)
         bias, weights = np.zeros((1, size * GROUP)), np.ones(size * GROUP)
         for visit in policy.visits(policy.sampler(outer, size * GROUP), origin):
             if len(alive := np.flatnonzero(primal.alive)):
                 growth = problem.discounts[visit.date] / problem.discounts[visit.date - 1]
-                errors = _errors(policy, inner, visit.date, origin, primal.used, alive)
+                errors = _errors(problem, policy, inner, visit.date, origin, primal.used, alive)
                 added = np.zeros((len(errors), size * GROUP))
                 added[:, alive] = errors * (weights[alive] * growth)
                 bias = bias + added
@@ -94,6 +96,7 @@ def _step_bias(problem: Problem, block: int, groups: int, record: Record, purpos
 
 
 def _errors(
+    problem: Problem,
     policy: FittedPolicy,
     rng: np.random.Generator,
     date: int,
@@ -102,7 +105,7 @@ def _errors(
     paths: np.ndarray,
 ) -> np.ndarray:
     """A period's estimates (k, paths) of the error in the mean of the next value, for some of the paths."""
-    problem, rights = policy.problem, policy.problem.contract.rights
+    rights = problem.contract.rights
     trial = problem.process.trial(rng, origin.x.take(paths, axis=1), problem.periods[date - 1])
     if not trial:
         return np.zeros((1, len(paths)))

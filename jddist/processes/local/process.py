@@ -31,7 +31,7 @@ from jddist.scenario.market.resolved import ResolvedModel
 _FIXED_POINTS = 128  # Each state walks its own, so they are few.
 _POINTS_AT_A_TIME = 2**14  # so that their quasi-random coordinates stay in the cache
 # Measured nanoseconds for one asset and step.
-_WALKING, _DRAWING, _BRIDGING, _DRAWING_EXTREMES = 0.8, 2.0, 0.6, 3.0
+_WALKING, _DRAWING, _BRIDGING, _DRAWING_EXTREMES = 0.9, 2.0, 0.6, 3.0
 _COORDINATE = 3.0  # nanoseconds for one quasi-random normal
 
 
@@ -169,7 +169,7 @@ class Local(Hedgeable, MoveSource):
         batch = NUMBERS_AT_A_TIME // (steps.layout.planes * len(self.spot) * LANES)
         for done in range(0, units, most):
             shocks, weights = rule.draw(rng, min(most, units - done))
-            for first, noise in steps.noise(rng, shocks.wiener, shocks.jumps):
+            for first, noise in steps.noise(rng, shocks.wiener, shocks.jumps, mirrored=True):
                 every = first + np.arange(len(noise.normals))
                 found = jobs_for(wanted, share, done * GROUP, every, points // LANES)
                 for jobs in np.array_split(found, 1 + len(found) // max(batch, 1)):

@@ -20,6 +20,7 @@ from jddist.processes.local.tables import Tables
 from jddist.processes.moves import NUMBERS_AT_A_TIME, Layout
 from jddist.processes.shocks import Jumps
 
+_FEW_MODES = 3  # of each of several drivers. Measured on three, five left as much noise.
 _LARGEST_CASH = 1e30
 
 
@@ -72,7 +73,8 @@ class TimeSteps:
         self.sides, self.total, self.layout = sides, int(counts.sum()), Layout.of(False, False, sides)
         self._grid = counts, np.cumsum(parts.years), np.array(sides, np.float32)
         self._years, drivers = np.repeat(parts.years / counts, counts), dynamics.root.shape[1]
-        self.coordinates = drivers * max(1, min(MOST_MODES, self.total, QUASI_RANDOM // drivers))
+        modes = min(max(_FEW_MODES, MOST_MODES // drivers), QUASI_RANDOM // drivers, self.total)
+        self.coordinates = drivers * max(modes, 1)
         """How many normals are worth making quasi-random."""
 
     def recut(self, counts: np.ndarray) -> TimeSteps:
@@ -108,20 +110,20 @@ class TimeSteps:
         return Bridge(self._years, places, root if self.dynamics.correlated else None, len(root))
 
     def noise(
-        self, rng: np.random.Generator, wiener: np.ndarray, jumps: Sequence[Jumps]
+        self, rng: np.random.Generator, wiener: np.ndarray, jumps: Sequence[Jumps], mirrored: bool = False
     ) -> Iterator[tuple[int, Noise]]:
         """Fill in the paths, a few tiles at a time. Yield the first tile's number with each batch.
 
         `wiener` (drivers or `coordinates`, paths) has normals whose variance is the period's length, for
-        whole tiles.
+        whole tiles. `mirrored` is as `Bridge.filled` has it.
         """
         main = wiener * np.float32(max(self.parts.years.sum(), 1e-30) ** -0.5)
         tiles, n = main.shape[1] // LANES, len(self.dynamics.spot)
-        most = max(1, NUMBERS_AT_A_TIME // (self.total * n * LANES))
+        most = 2 * max(1, NUMBERS_AT_A_TIME // (2 * self.total * n * LANES))
         for first in range(0, tiles, most):
             size = min(most, tiles - first)
             here = [drawn.within(first * LANES, size * LANES) for drawn in jumps]
-            filled = self._bridge.filled(rng, main, first, size)
+            filled = self._bridge.filled(rng, main, first, size, mirrored)
             yield first, Noise(filled, self._exponentials(rng, size), *self._in_order(rng, here, size))
 
     def _exponentials(self, rng: np.random.Generator, tiles: int) -> np.ndarray:

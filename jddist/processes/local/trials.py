@@ -1,8 +1,8 @@
 """What the time step adds to a period's mean value, from three step lengths on the same noise.
 
-The error falls as the step to a power from 1.5 to 2, but it has parts of both signs. So a slower fall is
-assumed, and the error is estimated twice: from the long steps and from the middle ones, each against the
-short. A step's tables have cells in proportion to its deviation, so their error is part of what is seen.
+The error falls as the step to a power from 1.5 to 2, but it has parts of both signs. So it is estimated
+twice: from the long steps and from the middle ones, each against the short. `Spacing` says where it may fall
+more slowly. A table's cells shrink with its step, so their error is part of what is seen.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from jddist.processes.local.kernels import LEAST, Noise
 from jddist.processes.local.spacing import FINER, Spacing
 from jddist.processes.local.steps import TimeSteps
 
-ORDER = 1.25
+ORDER = 1.5
 """The power of the step with which its error is taken to fall."""
 _MONITORED_ORDER = 1.0  # under continuous monitoring, where a step's extreme is only right to first order
 _MARGIN = 1.5  # The two estimates may both be low, where parts of the error cancel on longer steps.

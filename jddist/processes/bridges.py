@@ -38,8 +38,8 @@ class Bridge:
     ) -> np.ndarray:
         """Normals (tiles, steps, rows, LANES) for the paths from tile `first` of `main` (k, paths).
 
-        A mode whose rows `main` lacks is left to chance. If `mirrored`, every second tile has the opposite chance
-        of the one before. That halves the drawing, and serves where the two need not be independent.
+        A mode whose rows `main` lacks is left to chance. If `mirrored`, every second tile has the
+        opposite chance of the one before. That halves the drawing, where the two need not be independent.
         """
         steps, drivers, given = self._cosines.shape[1], self.places.shape[1], self.places[:, 0] < len(main)
         mirrored = mirrored and not (first % 2 or tiles % 2)

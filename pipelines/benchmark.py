@@ -2,8 +2,8 @@
 
 python -m pipelines.benchmark [STUDY]... [PLOT.png] [CHAIN.json]
 
-The studies are plain, tight, markets, notes, americans, smiles, greeks, fits, surface-fits,
-live, risk, scripts, methods and prompt.
+The studies are plain, tight, markets, notes, americans, smiles, surfaces, surface-peer, greeks, fits,
+surface-fits, live, risk, scripts, methods and prompt.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from distributed import Client
 from matplotlib.figure import Figure
 
 import jddist
-from pipelines import calibration, greeks, live, risk, scripts, surface_fits
+from pipelines import calibration, greeks, live, local_volatility, risk, scripts, surface_fits
 from pipelines.measuring import one_core, table, timed
 from pipelines.references import Case, case, cases
 
@@ -91,6 +91,11 @@ def americans() -> Iterator[Row]:
 def smiles() -> Iterator[Row]:
     yield from (Row([known], {}, 2) for known in cases("smile"))
     yield Row([case("bates-callable-3")], {}, 10)
+
+
+def surfaces() -> Iterator[Row]:
+    for name, aim in (("skew-autocall", 0.5), ("skew-callable-3", 2), ("three-year-autocall-3", 2)):
+        yield Row([case(name)], {"atol": 0.01}, aim)
 
 
 def _measured(client: Client, row: Row) -> tuple[list[Any], list[float]]:
@@ -228,10 +233,11 @@ def main(*arguments: str) -> None:
     picture = next((word for word in arguments if word.endswith(".png")), "out/width-against-cpu.png")
     chain = next((word for word in arguments if word.endswith(".json")), None)
     studies: dict[str, Callable[[Client], Any]] = {
-        rows.__name__: partial(targets, rows) for rows in (plain, tight, notes, americans, smiles)
+        rows.__name__: partial(targets, rows) for rows in (plain, tight, notes, americans, smiles, surfaces)
     }
     studies |= {"markets": markets, "greeks": greeks.cost, "fits": lambda _: calibration.fits()}
     studies |= {"surface-fits": lambda _: surface_fits.fits(peer_run()[0], chain)}
+    studies |= {"surface-peer": local_volatility.beside_peer}
     studies |= {"live": lambda _: live.reading(peer_run)}
     studies |= {"risk": partial(risk.cost, lambda: peer_run()[0])}
     studies |= {"scripts": partial(scripts.costs, peer_run)}

@@ -22,7 +22,7 @@ from pipelines.references import case
 
 NOTE = case("three-year-autocall-3")
 _TOLERANCES = (0.1, 0.03, 0.01)
-_PEER_SIZES = ((2**16, 7), (2**18, 7), (2**18, 2), (2**18, 1))  # paths, and days a step
+_PEER_SIZES = ((2**16, 7), (2**18, 7), (2**17, 2))  # paths, and days a step
 _TODAY, _NAMES = dt.date(2027, 1, 4), ("X", "Y", "Z")
 
 
@@ -80,7 +80,7 @@ def beside_peer(client: Client) -> None:
     timed(client, NOTE.scenario, rtol=0.1)  # Loads its kernels.
     rows = []
     for atol in _TOLERANCES:
-        result, seconds = timed(client, NOTE.scenario, atol=atol, rtol=0)
+        result, seconds = timed(client, NOTE.scenario, atol=atol)
         interval = f"{result.ci_low.item():.3f} to {result.ci_high.item():.3f}"
         rows.append([f"jddist, atol {atol}", interval, f"{seconds:.2f}"])
     for paths, days in _PEER_SIZES if importlib.util.find_spec("dal") else ():

@@ -27,8 +27,8 @@ from jddist.processes.piecewise import forwards
 from jddist.runtime.pool import InlinePool, Pool, Task
 from jddist.runtime.records import Folder
 from jddist.scenario.market.curves import figures
-from jddist.scenario.market.knots import ResolvedCurve
-from jddist.scenario.market.resolved import ResolvedModel
+from jddist.scenario.market.knots import ResolvedCurve, ResolvedSurface
+from jddist.scenario.market.resolved import ResolvedModel, Volatility
 
 _VOLATILITY_STEP = 0.03  # of the lowest quoted value
 _LEAST_STEP = 1e-3  # Float32 blurs a shorter one.
@@ -77,11 +77,12 @@ def _near_kink(problem: Problem, step: float) -> float:
     return float(np.clip((_KINK_REACH * step - distance) / ((_KINK_REACH - 1) * step), 0, 1) ** 2)
 
 
-def _of_volatility(asset: int, quoted: float | ResolvedCurve) -> Shift:
+def _of_volatility(asset: int, quoted: Volatility) -> Shift:
     """Both shifts are upward where one downward would leave a negative variance."""
-    lowest = min(figures(quoted))
+    local = isinstance(quoted, ResolvedSurface)
+    lowest = min(map(min, quoted.local) if isinstance(quoted, ResolvedSurface) else figures(quoted))
     step = max(_VOLATILITY_STEP * lowest, _LEAST_STEP)
-    if lowest > step and forwards(_shifted(quoted, -step), 2)[1].min() > 0:
+    if lowest > step and (local or forwards(_shifted(quoted, -step), 2)[1].min() > 0):
         return Shift(asset, -step, step)
     return Shift(asset, _LEAST_STEP, 2 * _LEAST_STEP, 1.5 * _LEAST_STEP / (lowest + 1.5 * _LEAST_STEP))
 
@@ -93,7 +94,9 @@ def _volatilities(model: ResolvedModel) -> list[Any]:
     )
 
 
-def _shifted(quoted: float | ResolvedCurve, step: float) -> float | ResolvedCurve:
+def _shifted(quoted: Volatility, step: float) -> Any:
+    if isinstance(quoted, ResolvedSurface):
+        return quoted._with(local=tuple(tuple(value + step for value in row) for row in quoted.local))
     if isinstance(quoted, ResolvedCurve):
         return quoted._with(values=tuple(value + step for value in quoted.values or ()))
     return quoted + step

@@ -12,6 +12,7 @@ import numpy as np
 from jddist.contracts.contract import Anytime, Contract
 from jddist.contracts.day import Check, Choice, Day, Observations, Payment, unknown_observations
 from jddist.errors import InputError
+from jddist.processes.outcomes import Step
 from jddist.processes.periods import HAIR, Period
 
 _DAILY = 1.5 / 365  # Monitoring dates as a rule no further apart than this leave no move unseen.
@@ -138,10 +139,13 @@ class _LaterAnytime:
     """A bracket that holds over a period holds over what is left of it."""
 
     def __init__(self, anytime: Anytime, passed: int) -> None:
-        self._anytime, self._passed, self.unproved = anytime, passed, anytime.unproved
+        self._anytime, self._passed = anytime, passed
+        self.unproved, self.loose, self.exercised_at = anytime.unproved, anytime.loose, anytime.exercised_at
 
-    def bracket(self, date: int, x: np.ndarray, amount: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._anytime.bracket(date + self._passed, x, amount)
+    def bracket(
+        self, date: int, start: np.ndarray, step: Step, amount: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._anytime.bracket(date + self._passed, start, step, amount)
 
 
 def _is_daily(periods: list[Period]) -> bool:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jddist.numerics.compiled import piece
-from jddist.numerics.elementary import exp2, exp2_within, log2
+from jddist.numerics.compiled import kernel, piece
+from jddist.numerics.elementary import LOG2_E, exp2, exp2_within, log2
 from jddist.numerics.simd import (
     LANES,
     absolute,
@@ -34,6 +34,7 @@ LOG2_LIMIT = 30.0  # Features are held within 2**30, so that no unit overflows a
 LOG2_LEVEL_LIMIT = 100.0  # The level itself goes further, for tilted points.
 FAINTEST = -14.0  # The floor of a power mean's log2 terms, whose eighth powers must stay normal numbers.
 LOG2_ZERO = -1e6  # stands for a price of 0, and still does under a small exponent
+LOG2_BASKET_LIMIT = 59.0  # of a basket's move and of its start, whose product must be a float32
 _TINY = 1e-36
 _INVERSE_POWERS = (1.0, 0.5, 0.25, 0.125)  # 1 over the powers of the terms that the pools add
 
@@ -180,3 +181,13 @@ def after_cash(
         else:
             logarithm = where_less(left, _TINY, LOG2_ZERO, log2(maximum(left, _TINY)))
             store(out, i * LANES, logarithm * shape[1] + table[0, OFFSETS, i] + move)
+
+
+@kernel
+def encode_growth(family: int, side: float, tiles: np.ndarray) -> None:
+    """Turn the log-growth in `tiles` (tiles, planes, inputs, LANES) into the kernel's inputs."""
+    count, planes, inputs, _ = tiles.shape
+    for tile in range(count):
+        for at in range(tile * planes * inputs * LANES, (tile * planes + 1) * inputs * LANES, LANES):
+            logarithm = load(tiles, at) * (side * LOG2_E)
+            store(tiles, at, exp2_within(logarithm, LOG2_BASKET_LIMIT) if family == SUM else logarithm)

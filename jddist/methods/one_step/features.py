@@ -21,18 +21,18 @@ from jddist.methods.one_step.feature_kernels import (
     EXTREME,
     FAINTEST,
     LEVEL,
+    LOG2_BASKET_LIMIT,
     LOG2_LEVEL_LIMIT,
     LOG2_LIMIT,
     LOG2_ZERO,
     PRODUCT,
     SUM,
+    encode_growth,
 )
-from jddist.numerics.elementary import LOG2_E
 from jddist.numerics.value_function import Inputs, Kink
 from jddist.processes.shocks import CovarianceProxy
 
 _LIMIT = 2.0**LOG2_LIMIT
-_LARGEST_LOG = 41.0  # of a basket's move and of its start, whose product must be a float32
 _MOST_ATTRIBUTES = 12
 # Four more pools cost more than they gain with fewer attributes than this, or fewer units for each.
 _ATTRIBUTES_FOR_MORE_POOLS, _UNITS_FOR_AN_ATTRIBUTE = 3, 2.5
@@ -112,7 +112,7 @@ class Features(ABC):
 
     def encode_moves(self, tiles: np.ndarray) -> np.ndarray:
         """Likewise for the log-growth in tiles (tiles, planes, assets, LANES), which it may overwrite."""
-        tiles[:, 0] *= np.float32(self.side * LOG2_E)
+        encode_growth(self.family, float(self.side), tiles)
         return tiles
 
     @abstractmethod
@@ -156,7 +156,7 @@ class ProductLevel(Features):
             if self._joined
             else tiles
         )
-        return super().encode_moves(joined)
+        return super().encode_moves(np.ascontiguousarray(joined))
 
     def table(self, pooling: np.ndarray, years: float) -> np.ndarray:
         return np.outer(np.arange(5) == LEVEL, self._weights)
@@ -258,12 +258,7 @@ class BasketSums(Features):
         self.initial /= np.maximum(np.linalg.norm(self.initial, axis=1, keepdims=True), 1e-9)
 
     def encode(self, prices: np.ndarray) -> np.ndarray:
-        return np.minimum(prices / self._spot, np.exp(_LARGEST_LOG)).astype(np.float32)
-
-    def encode_moves(self, tiles: np.ndarray) -> np.ndarray:
-        growth = tiles[:, 0]
-        np.exp(np.minimum(growth, _LARGEST_LOG, out=growth), out=growth)
-        return tiles
+        return np.minimum(prices / self._spot, 2**LOG2_BASKET_LIMIT).astype(np.float32)
 
     def table(self, pooling: np.ndarray, years: float) -> np.ndarray:
         (a, b, c), parts = pooling @ self.attributes.T, self.parts

@@ -33,7 +33,8 @@ _ROOM = 6  # bumps must fit between the market and the nearest impossible one, w
 _HALVINGS = 6  # Float32 would blur a shorter bump.
 _LEAST_VOLATILITY = 0.05  # as a scale, for an asset that has next to none
 _LEAST_GAP = 0.1  # of a quoted maturity. Nearer neighbours do not shorten its bump further.
-_FARTHEST = 0.12  # of themselves, by which a fit's values may move in a bump, as a rule
+_SHORTER = (1, 1 / 3, 1 / 9)  # times the usual bump, until a fit to quotes follows it smoothly
+_FARTHEST = 0.16  # of themselves, by which a fit's values may move in a bump, as a rule
 _CROOKED = 0.1  # of their move, by which they may leave a straight line
 _SMALL_VALUE, _UNMOVED = 0.02, 1e-4  # A smaller value counts as this large, and a smaller share as no move.
 _KEPT_ASSETS = 32  # With more, the moved markets would fill a worker's memory.
@@ -74,6 +75,8 @@ class Bump(NamedTuple):
     slope, bend : tuple of float
         Weights on the prices in the `markets`, per desk's step: for the slope, and for how much that
         changes over one `length`. A central difference does not measure the second.
+    is_crooked : bool
+        Whether the fit to the quotes follows even this short a move erratically.
     """
 
     parameter: Parameter
@@ -81,6 +84,7 @@ class Bump(NamedTuple):
     markets: tuple[Market, ...]
     slope: tuple[float, ...]
     bend: tuple[float, ...]
+    is_crooked: bool = False
 
 
 def scale_of(problem: Problem, parameter: Parameter) -> float:
@@ -107,20 +111,27 @@ def bump_of(problem: Problem, mover: Mover, parameter: Parameter, longer: float 
     It may be up to `_ROOM` times `longer` than usual.
     """
     step, usual = MEASURES[parameter.kind][1], _usual_length(problem, mover, parameter)
+
+    def markets(moves: Sequence[float], factor: float = 1.0) -> tuple[Market, ...]:
+        return tuple(Market.after(mover, {parameter: factor * move}, linear=True) for move in moves)
+
     for low, high in _moves(usual):
         with suppress(InputError):
             for move in (low, high) if not mover.is_quoted(parameter) else ():
                 mover.moved({parameter: _ROOM * move}, refitted=False)
-            markets = tuple(Market.after(mover, {parameter: move}, linear=True) for move in (low, high))
-            if mover.maturities and low == -high and high > usual / 2**_HALVINGS and _is_far(mover, markets):
-                continue
-            if longer > 1:
-                low, high = longer * low, longer * high
-                markets = tuple(Market.after(mover, {parameter: move}, linear=True) for move in (low, high))
-            if low == -high:
-                return Bump(parameter, high, markets, (-step / (2 * high), step / (2 * high)), (0, 0))
-            slope, bend = (np.array([[-1.5, 2, -0.5], [1, -2, 1]]) * step / low).tolist()
-            return Bump(parameter, abs(low), (TODAY, *markets), tuple(slope), tuple(bend))
+            if low != -high:
+                slope, bend = (np.array([[-1.5, 2, -0.5], [1, -2, 1]]) * step / (longer * low)).tolist()
+                both = markets((low, high), longer)
+                return Bump(parameter, longer * abs(low), (TODAY, *both), tuple(slope), tuple(bend))
+            for factor in _SHORTER:
+                both = markets((low, high), factor)
+                if not (far := bool(mover.maturities) and _is_far(mover, both)):
+                    break
+            both, high = (
+                both if longer == 1 else markets((low, high), longer * factor),
+                longer * factor * high,
+            )
+            return Bump(parameter, high, both, (-step / (2 * high), step / (2 * high)), (0, 0), far)
     raise InputError("the market is impossible on both sides of today's value")
 
 

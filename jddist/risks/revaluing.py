@@ -50,7 +50,10 @@ def standings(policy: FittedPolicy, rng: np.random.Generator, paths: int) -> Ite
 def next_value(policy: FittedPolicy, standing: Standing, seed: int, points: int, share: int) -> np.ndarray:
     """The weighted mean (paths,) of the next date's fitted value, over one period of the policy's market."""
     date, discounts, rng = standing.date, policy.problem.discounts, np.random.default_rng(seed)
-    (means,) = policy.valuer.means(rng, [standing.origin], [policy.dates[date]], points, share)
+    origin = standing.origin
+    if date == 1:  # Today's state may have moved too, as a variance does.
+        origin = origin._replace(x=policy.problem.process.start(origin.x.shape[1]))
+    (means,) = policy.valuer.means(rng, [origin], [policy.dates[date]], points, share)
     own = np.take_along_axis(means, np.minimum(standing.used, len(means) - 1)[None], 0)[0]
     return own * standing.weights * (discounts[date] / discounts[date - 1])
 
@@ -60,9 +63,12 @@ def whole_paths(
 ) -> np.ndarray:
     """The policy's value and the gap between the bounds (2, paths), along paths of the `walker`'s market.
 
-    If that is not the policy's own, only the fit's errors are weighed by it: the inner points are not moved.
+    If that is not the policy's own, only the fit's errors are weighed by it: the inner points are not moved,
+    and the first period's mean is left out.
     """
-    return ledger_totals(policy, walker.problem.process.start(paths), seed, points, share, True, walker)
+    return ledger_totals(
+        policy, walker.problem.process.start(paths), seed, points, share, walker is policy, walker
+    )
 
 
 class Costs(NamedTuple):

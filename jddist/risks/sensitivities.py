@@ -98,6 +98,11 @@ def _add_slopes(
     """Simulate what the Greeks of the held model lack, and add it to the `table`."""
     problem, sampling = policy.problem, Sampling.of(policy, found.sizes["units"])
     bumps, sticky = list(_bumps(problem, mover, table, notices)), Sticky(problem, mover)
+    if crooked := dict.fromkeys(Label.of(bump.parameter).risk for bump in bumps if bump.is_crooked):
+        notices.append(
+            f"the quotes hardly determine the fit, so the rows of {', '.join(crooked)} may be further off "
+            "than their errors say; fit a simpler model"
+        )
     slopes = Slopes(pool, problem, found, sampling, mover, bumps)
     if not (
         labels := [*(Label.of(bump.parameter) for bump in bumps), *itertools.starmap(Label, sticky.labels)]

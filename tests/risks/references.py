@@ -1,8 +1,11 @@
 """Sensitivities as differences of prices that share no code with jddist, and the check against them."""
 
 import copy
+import math
 
+import numpy as np
 import pandas as pd
+from scipy.integrate import quad
 
 
 def slope(price, scenario, path, step, h=1e-3, relative=False):
@@ -45,3 +48,27 @@ def assert_agree(rows, references, within=0.03, rounded=2e-3):
             reference,
         )
         assert error <= within * largest + 1e-9, (label, value, error, reference)
+
+
+def heston_put(scenario):
+    """Lewis's integral, with the characteristic function in the form of Albrecher and others (2007)."""
+    model, (years,), strike = (
+        scenario["model"],
+        scenario["option"]["exercise_times"],
+        scenario["option"]["strike"],
+    )
+    v0, kappa, theta, sigma, rho = (
+        np.ravel(model["heston"][key])[0] for key in ("v0", "kappa", "theta", "sigma", "rho")
+    )
+    forward = model["spot"] * math.exp(model["rate"] * years)
+
+    def integrand(u):
+        b = kappa - rho * sigma * (1j * u + 0.5)
+        d = np.sqrt(b**2 + sigma**2 * (u**2 + 0.25))
+        g, decay = (b - d) / (b + d), np.exp(-d * years)
+        exponent = kappa * theta * ((b - d) * years - 2 * np.log((1 - g * decay) / (1 - g)))
+        exponent += v0 * (b - d) * (1 - decay) / (1 - g * decay)
+        return np.exp(exponent / sigma**2 + 1j * u * math.log(forward / strike)).real / (u**2 + 0.25)
+
+    integral = quad(integrand, 0, 400, limit=400, epsabs=1e-11)[0]
+    return (strike - math.sqrt(forward * strike) * integral / math.pi) * math.exp(-model["rate"] * years)

@@ -3,14 +3,12 @@
 import functools
 import math
 
-import numpy as np
 import pytest
-from scipy.integrate import quad
 
 import jddist
 from tests.calibration.markets import HESTON, market, options, quoted
 from tests.grid import grid_price
-from tests.risks.references import assert_agree, by_label
+from tests.risks.references import assert_agree, by_label, heston_put
 
 MATURITIES = (0.25, 0.5, 1.0, 2.0)
 QUOTES = quoted(market(heston=HESTON | {"sigma": 0.5}), options(MATURITIES, 7))
@@ -19,28 +17,6 @@ AUTOCALL |= {"barrier": 0.7, "watch": "maturity", "coupon_barrier": 0.8}
 CALLABLE = {"maturity": 1, "periods": 4, "coupon_per_period": 0.025, "call": "issuer", "initial": 100}
 CALLABLE |= {"barrier": 0.7, "watch": 52}
 PUT = {"payoff": "put", "strike": 85, "exercise_times": [0.75]}
-
-
-def heston_put(scenario):
-    """Lewis's integral, with the characteristic function in the form of Albrecher and others (2007)."""
-    model, (years,), strike = (
-        scenario["model"],
-        scenario["option"]["exercise_times"],
-        scenario["option"]["strike"],
-    )
-    v0, kappa, theta, sigma, rho = (np.ravel(model["heston"][key])[0] for key in HESTON)
-    forward = model["spot"] * math.exp(model["rate"] * years)
-
-    def integrand(u):
-        b = kappa - rho * sigma * (1j * u + 0.5)
-        d = np.sqrt(b**2 + sigma**2 * (u**2 + 0.25))
-        g, decay = (b - d) / (b + d), np.exp(-d * years)
-        exponent = kappa * theta * ((b - d) * years - 2 * np.log((1 - g * decay) / (1 - g)))
-        exponent += v0 * (b - d) * (1 - decay) / (1 - g * decay)
-        return np.exp(exponent / sigma**2 + 1j * u * math.log(forward / strike)).real / (u**2 + 0.25)
-
-    integral = quad(integrand, 0, 400, limit=400, epsabs=1e-11)[0]
-    return (strike - math.sqrt(forward * strike) * integral / math.pi) * math.exp(-model["rate"] * years)
 
 
 def requoted(fit, terms, shift=lambda quote: 0, spot=100, rate=0.03):

@@ -9,8 +9,9 @@ from scipy.stats import norm
 
 import jddist
 from pipelines import risk as study
+from tests.calibration.markets import HESTON
 from tests.grid import grid_greeks, grid_price
-from tests.risks.references import assert_agree, by_label, slope
+from tests.risks.references import assert_agree, by_label, heston_put, slope
 
 
 def rows_of(scenario, **run):
@@ -171,3 +172,12 @@ def test_the_reference_cases(name):
     assert found.stresses.converged.all()
     for row, stress in zip(found.stresses.itertuples(), known.record["stresses"], strict=True):
         assert abs(row.change - stress["change"]) <= row.ci_high - row.ci_low, row
+
+
+def test_under_heston_vega_is_per_point_of_todays_volatility():
+    """Two dates, of which the first pays nothing, so that the fitted value has the variance to follow."""
+    note = {"observation_times": [0.25, 0.75], "strike": 0.85, "notional": 85, "initial": 100}
+    model = {"spot": 100, "rate": 0.03, "heston": dict(HESTON)}
+    put = {"model": model, "option": {"strike": 85, "exercise_times": [0.75]}}
+    vega = -slope(heston_put, put, "model.heston.v0", 0.01 * 2 * HESTON["v0"] ** 0.5, 1e-4)
+    assert_agree(rows_of({"model": model, "note": note}, rtol=0.01), {("vega", 0): vega})

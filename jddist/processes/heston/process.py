@@ -96,6 +96,7 @@ class Heston(Process, MoveSource):
         fewest = _fewest_steps(self.dynamics, horizon.years)
         self._steps_a_year = max(horizon.steps, fewest)
         self._tried_a_year = max(min(horizon.steps, _USUAL_STEPS), fewest, horizon.steps / _FARTHEST_TRIAL)
+        self._base = base if isinstance(base, Heston) else None
         self._steps: dict[Period, TimeSteps] = {}
         self._alike: dict[Hashable, TimeSteps] = {}
         self._trials: dict[TimeSteps, Richardson] = {}
@@ -123,6 +124,9 @@ class Heston(Process, MoveSource):
         return self._steps[period]
 
     def _counts(self, years: np.ndarray) -> np.ndarray:
+        """A moved market takes the base's steps, or it would lose their common random numbers."""
+        if self._base:
+            return self._base._counts(years)
         wanted = np.ceil(years * self._steps_a_year - 1e-6).astype(int)
         return np.maximum(wanted, self._joinable(years, self._tried_a_year))
 

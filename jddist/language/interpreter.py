@@ -160,7 +160,8 @@ class Interpreter:
         amount = self._number(call.args[0], "an amount", "take an item, or its sum, min or max")
         when = None
         for keyword in call.keywords:
-            if self._terms[ast.unparse(getattr(keyword.value, "value", keyword.value))] == ():
+            schedule: Any = getattr(keyword.value, "value", keyword.value)
+            if self._terms[schedule.id] == ():
                 break  # With no payment dates, cash is paid at once.
             when = self._number(keyword.value, "a payment date", "take one, as in when=payments[i]")
             if when < self._given["time"] - SAME_MOMENT:
@@ -195,12 +196,12 @@ class Interpreter:
         return self._apply("truth", self._number(node, "a condition", "put it in any(...) or all(...)"))
 
     def _value(self, node: ast.expr) -> Value:
+        if type(node) is ast.Name:  # Half of all nodes are, and matching them is slow.
+            for known in (self._given, self.variables, self._terms):
+                if node.id in known:
+                    return known[node.id]
+            raise self._fault(f"{node.id} may never have been set; give it a value before the first block")
         match node:
-            case ast.Name(name):
-                for known in (self._given, self.variables, self._terms):
-                    if name in known:
-                        return known[name]
-                raise self._fault(f"{name} may never have been set; give it a value before the first block")
             case ast.Constant(int() | float() as number):
                 return float(number)
             case ast.BinOp(left, op, right):
@@ -212,9 +213,11 @@ class Interpreter:
             case ast.Compare():
                 return self._compare(node)
             case ast.BoolOp(op, [first, *others]):
+                name = "and" if isinstance(op, ast.And) else "or"
                 result = self._itemwise("truth", self._value(first))
                 for other in others:
-                    result = self._joined("and" if isinstance(op, ast.And) else "or", result, other)
+                    if (right := self._if_needed(name, result, other)) is not None:
+                        result = self._itemwise(name, result, self._itemwise("truth", right))
                 return result
             case ast.UnaryOp(ast.Not(), operand):
                 return self._itemwise("not", self._itemwise("truth", self._value(operand)))
@@ -234,31 +237,30 @@ class Interpreter:
 
     def _compare(self, node: ast.Compare) -> Value:
         """Compare each operand with the next. Like ``and``, a chain reads no further than it must."""
-        left, result = self._value(node.left), 1.0
+        left, result = self._value(node.left), None
         for op, operand in zip(node.ops, node.comparators, strict=True):
-            with self._only_where(1.0 if isinstance(result, tuple) else result):
-                if (right := self._if_reached(operand)) is None:
-                    break
+            right = self._value(operand) if result is None else self._if_needed("and", result, operand)
+            if right is None:
+                break
             pair = (right, left) if isinstance(op, ast.Gt | ast.GtE) else (left, right)
-            result, left = self._itemwise("and", result, self._itemwise(_COMPARISONS[type(op)], *pair)), right
+            holds, left = self._itemwise(_COMPARISONS[type(op)], *pair), right
+            result = holds if result is None else self._itemwise("and", result, holds)
         return result
 
-    def _joined(self, name: str, left: Value, node: ast.expr) -> Value:
-        """``and`` or ``or``. Where one number on the left settles it, the right has no effect."""
+    def _if_needed(self, name: str, left: Value, node: ast.expr) -> Value | None:
+        """Return the right operand of ``and`` or ``or``, which has no effect where one number settles it.
+
+        If that is so on all paths, only its length matters, and None stands for a fault.
+        """
         one = left[0] if isinstance(left, tuple) and len(left) == 1 else left
         matters = 1.0 if isinstance(one, tuple) else one if name == "and" else self._apply("not", one)
         with self._only_where(matters):
-            right = self._if_reached(node)
-        return left if right is None else self._itemwise(name, left, self._itemwise("truth", right))
-
-    def _if_reached(self, node: ast.expr) -> Value | None:
-        """Return an operand's value. If no path needs it, only its length matters, and it may fail."""
-        try:
-            return self._value(node)
-        except ScriptError:
-            if type(self._guard) is float and not self._guard:
-                return None
-            raise
+            try:
+                return self._value(node)
+            except ScriptError:
+                if type(self._guard) is float and not self._guard:
+                    return None
+                raise
 
     def _either(self, condition: Scalar, first: Value, second: Value) -> Value:
         if first is second:
@@ -268,21 +270,26 @@ class Interpreter:
         return Uneven(merged) if uneven else merged
 
     def _itemwise(self, name: str, *values: Value) -> Value:
-        lists = [value for value in values if isinstance(value, tuple)]
-        if not lists:
-            return self._checked(name, values)
-        if len(lengths := {len(items) for items in lists}) > 1:
-            raise self._fault(
-                f"a list of {min(lengths)} meets a list of {max(lengths)}, and they go item by item; give "
-                "one number or one for each asset, or take an item, as in levels[i] or spot[0]"
-            )
-        columns = (value if isinstance(value, tuple) else (value,) * len(lists[0]) for value in values)
-        kind = Uneven if all(type(items) is Uneven for items in lists) else tuple
-        return kind(self._checked(name, scalars) for scalars in zip(*columns, strict=True))
+        count, uneven = -1, True
+        for value in values:
+            if isinstance(value, tuple):
+                if 0 <= count != len(value):
+                    raise self._fault(
+                        f"a list of {min(count, len(value))} meets a list of {max(count, len(value))}, and they "
+                        "go item by item; give one number or one for each asset, or take an item, as in "
+                        "levels[i] or spot[0]"
+                    )
+                count, uneven = len(value), uneven and type(value) is Uneven
+        operation = self._checked if name in _MAY_FAIL else self._apply
+        if count < 0:
+            return operation(name, *values)
+        columns = [value if isinstance(value, tuple) else (value,) * count for value in values]
+        items = [operation(name, *scalars) for scalars in zip(*columns, strict=True)]
+        return Uneven(items) if uneven else tuple(items)
 
-    def _checked(self, name: str, scalars: Sequence[Scalar]) -> Scalar:
+    def _checked(self, name: str, *scalars: Scalar) -> Scalar:
         result = self._apply(name, *scalars)
-        if name in _MAY_FAIL and not _is_safe(name, scalars[-1], result):
+        if not _is_safe(name, scalars[-1], result):
             self._require(result, _MAY_FAIL[name])
         return result
 

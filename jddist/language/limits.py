@@ -15,4 +15,4 @@ MAX_DATES = 2_000
 MAX_STATE = 64
 # Every simulated point does a date's operations. Those of all dates take about a second to check.
 MAX_OPERATIONS_A_DATE = 20_000
-MAX_OPERATIONS = 1_000_000
+MAX_OPERATIONS = 500_000

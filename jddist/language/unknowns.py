@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from jddist.language.arithmetic import TESTS, Scalar, Value
 from jddist.language.product import ScriptError
 
+_NONE = frozenset[str | int]()
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(slots=True, unsafe_hash=True)  # It is never changed, and a frozen one takes twice as long to make.
 class Unknown:
     """A number that differs from path to path.
 
@@ -37,13 +39,20 @@ def is_positive(scalar: Scalar) -> bool:
 
 
 def sources_of(*scalars: Scalar) -> frozenset[str | int]:
-    return frozenset().union(*[scalar.sources for scalar in scalars if type(scalar) is Unknown])
+    sources = _NONE
+    for scalar in scalars:
+        if type(scalar) is Unknown and not scalar.sources <= sources:
+            sources = sources | scalar.sources if sources else scalar.sources
+    return sources
 
 
 def unknown(name: str, *scalars: Scalar) -> Unknown:
     """The algebra of placeholders."""
+    if name in TESTS:
+        first = scalars[0]
+        return first if name == "truth" and first.flag else Unknown(sources_of(*scalars), True, True)
     operands = scalars[1:] if name == "where" else scalars
-    flag = name in TESTS or (name in ("where", "min", "max", "*") and all(map(is_flag, operands)))
+    flag = name in ("where", "min", "max", "*") and all(map(is_flag, operands))
     if name in ("where", "min", "+", "*", "/", "**", "floor"):
         positive = all(map(is_positive, operands))
     else:

@@ -6,6 +6,7 @@ import datetime as dt
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import Annotated, Any, NoReturn
 
 from jddist.language.limits import MAX_ITEMS
@@ -137,13 +138,24 @@ def _in_years(moment: float | dt.date, counter: DayCounter) -> float:
     return time
 
 
+@lru_cache(maxsize=64)
+def _dates_in_years(dates: tuple[dt.date, ...], counter: DayCounter) -> tuple[float, ...]:
+    """Years of daily closes take a millisecond, and each check of a trade asks for them."""
+    for date in (min(dates), max(dates)):
+        _in_years(date, counter)
+    return tuple(map(counter.years, dates))
+
+
 def in_years(value: Any, counter: DayCounter) -> Any:
     """Return a term as a script reads it: a float, a tuple of them, or a `Window`."""
     if isinstance(value, Span):
         return value._times(counter)
     if isinstance(value, tuple):
-        dated = value and isinstance(value[0], dt.date)
-        return tuple(_in_years(date, counter) for date in value) if dated else tuple(map(float, value))
+        return (
+            _dates_in_years(value, counter)
+            if value and isinstance(value[0], dt.date)
+            else tuple(map(float, value))
+        )
     return _in_years(value, counter) if isinstance(value, dt.date) else float(value)
 
 

@@ -115,7 +115,7 @@ class ScriptLogic:
         timeline, variables = self.timeline, self.variables_in(day.state, stage)
         return Interpreter(timeline.product, timeline.terms, variables, _in_the_graph, _Actions(day))
 
-    def _state(self, variables: Variables, stage: Stage) -> dict[str, Value]:
+    def _state(self, variables: Variables, stage: Stage) -> dict[str, Any]:
         """The state that these variables are, for a stage that begins with them."""
         numbers = flattened({name: broadcast(variables[name], like) for name, like in stage.before.items()})
         return self._idle | {slot: numbers[slot] for slot in stage.state}

@@ -216,8 +216,8 @@ class Interpreter:
                 name = "and" if isinstance(op, ast.And) else "or"
                 result = self._itemwise("truth", self._value(first))
                 for other in others:
-                    if (right := self._if_needed(name, result, other)) is not None:
-                        result = self._itemwise(name, result, self._itemwise("truth", right))
+                    if (value := self._if_needed(name, result, other)) is not None:
+                        result = self._itemwise(name, result, self._itemwise("truth", value))
                 return result
             case ast.UnaryOp(ast.Not(), operand):
                 return self._itemwise("not", self._itemwise("truth", self._value(operand)))
@@ -274,10 +274,10 @@ class Interpreter:
         for value in values:
             if isinstance(value, tuple):
                 if 0 <= count != len(value):
+                    fewer, more = sorted((count, len(value)))
                     raise self._fault(
-                        f"a list of {min(count, len(value))} meets a list of {max(count, len(value))}, and they "
-                        "go item by item; give one number or one for each asset, or take an item, as in "
-                        "levels[i] or spot[0]"
+                        f"a list of {fewer} meets a list of {more}, and they go item by item; give one "
+                        "number or one for each asset, or take an item, as in levels[i] or spot[0]"
                     )
                 count, uneven = len(value), uneven and type(value) is Uneven
         operation = self._checked if name in _MAY_FAIL else self._apply

@@ -1,7 +1,10 @@
 """The command on quotes: ``calibrate --fit``, and a market that names its sheets."""
 
 import json
+import re
+import shlex
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,3 +79,17 @@ def test_the_plot_has_a_panel_for_each_maturity_and_the_surface():
 def test_bad_input_ends_with_2(jddist, words, said):
     ending = jddist(f"calibrate {words}")
     assert (ending.status, ending.out) == (2, "") and said in ending.err
+
+
+@pytest.mark.slow
+def test_the_manuals_desk_goes_from_notes_and_quotes_to_verdicts(jddist, folder):
+    page = (Path(__file__).parents[2] / "docs/quotes.md").read_text(encoding="utf-8")
+    *examples, command = re.findall(r"^(?:\$ )?jddist (.*)", page, re.MULTILINE)[:4]
+    assert [jddist(words).status for words in examples] == [0, 0, 0]
+    ending = jddist("", *shlex.split(command), "--json", "--store", "run.zarr")
+    assert (ending.status, [row["verdict"] for row in json.loads(ending.out)]) == (
+        4,
+        ["agrees", "agrees", "too high"],
+    )
+    report = package.report("run.zarr")
+    assert [report.count(f'alt="The fit of {name}"') for name in ("Aldor", "Brenk", "Corva")] == [1, 1, 1]

@@ -105,7 +105,7 @@ def solutions(
     timeout: float | None = None,
 ) -> Solved:
     """`solve` for checked scenarios."""
-    check_question(key, target)
+    check_question(book, key, target)
     found: dict[int, Any] = {}
     questions = {}
     for index, scenario in enumerate(book):

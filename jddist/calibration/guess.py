@@ -146,7 +146,12 @@ def _tables(source: Any, file: Source | None) -> dict[str, Any]:
             raise Faults(faults)
         if len(drafts) > 1:
             raise InputError(f"it holds {len(drafts):,} scenarios; give a file with one, or a market file")
-        return folded_keys(located(drafts[0].document, file.folder))
+        tables = folded_keys(located(drafts[0].document, file.folder))
+        # The fitted scenario may be saved anywhere, so a script's path must hold from there too.
+        if file.folder and isinstance(script := tables.get("script"), Mapping) and "file" in script:
+            path = os.path.join(file.folder, os.path.expanduser(str(script["file"])))
+            tables["script"] = {**script, "file": os.path.abspath(path)}
+        return tables
     if isinstance(source, Scenario):
         return source._given()
     if isinstance(source, Mapping) and "model" in folded_keys(source):

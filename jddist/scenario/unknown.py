@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from jddist.errors import InputError
@@ -9,7 +10,7 @@ from jddist.parsing.numerals import as_percent, to_number
 from jddist.parsing.table import Faults
 from jddist.parsing.words import shown
 from jddist.scenario.changing import changed
-from jddist.scenario.keys import dotted, resolved, to_changes
+from jddist.scenario.keys import SCRIPT_TERMS, dotted, resolved, to_changes
 from jddist.scenario.scenario import Scenario
 
 _BISECTIONS = 40
@@ -30,10 +31,14 @@ class Unknown:
     """
 
     def __init__(self, scenario: Scenario, key: str) -> None:
-        (steps,) = to_changes({key: 0})
+        (steps,) = to_changes({key: 0}, scenario._term_names)
         self.key, self._steps = key, resolved(steps, scenario._terms._key)
         self._scenario = _with_fixings(scenario) if self._steps[0] == "model" else scenario
         value: Any = scenario._value(self._steps)
+        if value is None and scenario.script and self._steps[:-1] == SCRIPT_TERMS:
+            product = scenario.script._product
+            default = product.defaults.get(product.by_form.get(str(self._steps[-1]), ""))
+            value = float(default) if type(default) is int else default
         if isinstance(value, tuple) and value and value.count(value[0]) == len(value):
             value = value[0]
         if self._steps[-1] == "correlation" and isinstance(value, tuple) and len(value) == 2:
@@ -81,11 +86,11 @@ class Unknown:
         return True
 
 
-def check_question(key: Any, target: Any) -> None:
+def check_question(book: Iterable[Scenario], key: Any, target: Any) -> None:
     """Refuse a key or a target that no trade could take."""
     if not isinstance(key, str):
         raise InputError(f'{shown(key)} is not a key; give one as text, such as "coupon_per_period"')
-    to_changes({key: 0})
+    to_changes({key: 0}, {name for scenario in book for name in scenario._term_names or ()} or None)
     try:
         if target is not None:
             to_number(target)

@@ -12,6 +12,7 @@ import pytest
 
 import jddist
 from jddist.language import library
+from jddist.scenario.unknown import Unknown
 from pipelines.scripts import write_book
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -70,6 +71,16 @@ def test_a_workbook_of_products_and_notes_prices_on_a_cluster(tmp_path, client):
     result = jddist.price(jddist.load(tmp_path / "book.xlsx", market=market), rtol=0.01, client=client)
     assert result.sizes["scenario"] == 12
     assert result.converged.all()
+
+
+def test_a_term_can_be_solved_for_and_a_script_calibrated(tmp_path):
+    for name, language in (("average_put.py", "python"), ("put.toml", "toml")):
+        (tmp_path / name).write_text(blocks("scripts.md", language)[0])
+    (tmp_path / "quotes.csv").write_text("maturity,strike,implied_volatility\n1,100,0.22\n")
+    fit = jddist.calibrate(tmp_path / "put.toml", tmp_path / "quotes.csv")
+    assert (fit.scenario.script.product, fit.model.volatility) == ("average_put", pytest.approx(0.22))
+    digital = jddist.Scenario(fit.model, jddist.Script("digital_option", {"strike": 100, "expiry": 1}))
+    assert Unknown(digital, "cash").at(3.0).script.terms["cash"] == 3
 
 
 @pytest.mark.slow

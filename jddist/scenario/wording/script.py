@@ -21,20 +21,20 @@ def sentences(trade: Stored) -> Iterator[str]:
     if summary := " ".join(product.description.partition("\n\n")[0].split()):
         yield summary.removesuffix(".")
     given = trade.terms.get("terms", {})
-    yield "its terms: " + "; ".join(f"{name} = {_written(given[name])}" for name in given)
-    if defaults := [f"{name} = {_written(x)}" for name, x in product.defaults.items() if name not in given]:
-        yield "by default: " + "; ".join(defaults)
+    yield "its terms are " + "; ".join(f"{name}: {_written(given[name])}" for name in given)
+    if defaults := [f"{name}: {_written(x)}" for name, x in product.defaults.items() if name not in given]:
+        yield "the defaults are " + "; ".join(defaults)
     if spread := trade.terms.get("credit_spread"):
         yield f"its cash is discounted with a credit spread of {100 * to_number(spread):.6g}%"
 
 
 def _written(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key} = {_written(item)}" for key, item in value.items()) + "}"
+        return ", ".join(f"{key} {_written(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         if len(value) > _MOST_SHOWN:
             return f"{len(value):,} items from {_written(value[0])} to {_written(value[-1])}"
-        return "[" + ", ".join(map(_written, value)) + "]"
+        return ", ".join(map(_written, value)) or "none"
     if isinstance(value, bool):
         return str(value).lower()
     return plain(float(f"{value:.8g}")) if isinstance(value, int | float) else str(value)

@@ -82,7 +82,7 @@ def solve(asked: Request, key: str, target: str | None) -> int:
     """Solve, save and print; return the exit status."""
     from jddist.scenario.unknown import check_question
 
-    check_question(key, target)
+    check_question(asked.book, key, target)
     save = asked.output and files.saver(files.SOLVED_FORMATS, asked.output, asked.read, asked.overwrite)
     if asked.dry_run:
         describe(asked)

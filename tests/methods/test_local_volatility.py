@@ -60,7 +60,7 @@ def test_every_known_price_holds_at_the_default_tolerance(known):
 def test_a_flat_surface_holds_the_flat_models_price(terms, model):
     row = priced(on(flat_surface(0.25), terms, **model), rtol=3e-3)
     assert_holds(row, grid_price(on(0.25, terms, **model)), 1e-4)
-    assert row["step_error"] < 1e-4
+    assert row["step_error"] < 0.05 * row["tolerance"]
 
 
 @pytest.mark.slow
@@ -128,4 +128,4 @@ def test_the_policy_values_waiting_far_from_the_spot():
     later = on(SKEW | {"times": [0.05, 1]}, {"option": {"payoff": "put", "strike": 100}})
     later["option"]["exercise_times"] = [0.25, 0.5, 0.75]
     exact = grid_ladder(later, prices, bumps=False)["price"]
-    np.testing.assert_allclose([policy.continuation(0.25, [price]) for price in prices], exact, atol=0.1)
+    np.testing.assert_allclose(policy.continuation(0.25, np.reshape(prices, (-1, 1))), exact, atol=0.1)

@@ -24,6 +24,7 @@ _MORE_STEPS = 2 ** (
 _MORE_GROUPS = 2.0 ** np.arange(16)
 _STEPPING_SHARE = 0.6  # of a run's effort grows with its steps
 _WITH_FITS = 2.0  # A run's whole effort, over that of its reported paths.
+_RUN_ORDER = 1.6  # A run's effort rises as this power of its precision, since more points beat more paths.
 _TRIAL_SHARE = 0.15  # of the budget, at most, for one estimate of the time step's error
 _LEAST_ROOM = 0.2  # of the width is left to the run, if at all possible
 _LEAST_RUNS = 6  # The budget must pay for this many of the smallest fits and runs at the new resolution.
@@ -68,12 +69,12 @@ def next_trial(problem: Problem, pilot: Moments, found: StepError, budget: float
     shrinks only that noise. Whatever is left of both narrows the room for the run's own errors.
     """
     resolution, z, units = problem.resolution, z_score(problem), planner.fit_sizes(problem)[0].units
-    each = _WITH_FITS * RunSize(1, LANES).effort(problem, units)
-    # A run of one group has this width. Where the budget cannot meet the tolerance, it sets the aim.
-    spread = z * float(np.sqrt(pilot.variance[[LOWER, UPPER]]).sum())
+    each = _WITH_FITS * RunSize(planner.FEWEST_GROUPS, LANES).effort(problem, units)
+    # That smallest run has this width. Where the budget cannot meet the tolerance, it sets the aim.
+    spread = z * float(np.sqrt(pilot.variance[[LOWER, UPPER]] / planner.FEWEST_GROUPS).sum())
     aim = tolerance(problem, max(pilot.mean[SIZE], problem.today or 0))
     aim *= 1 - _BRACKET_SHARE * bool(problem.contract.anytime)
-    aim = max(aim, spread * math.sqrt(each / max(budget, each)), 1e-100)
+    aim = max(aim, spread * (each / max(budget, each)) ** (1 / _RUN_ORDER), 1e-100)
 
     steps = _MORE_STEPS[max(_affordable(problem, budget), 1) >= _MORE_STEPS, None]
     groups = _MORE_GROUPS[max(_TRIAL_SHARE * budget / found.effort, 1) >= _MORE_GROUPS]
@@ -83,7 +84,7 @@ def next_trial(problem: Problem, pilot: Moments, found: StepError, budget: float
     trials = found.effort * groups * np.sqrt(dearer)
     totals[0, 0], trials[0, 0] = found.total, 0
     room = 1 - 2 * totals / aim
-    runs = each * dearer * np.maximum((spread / aim / room.clip(_LEAST_ROOM)) ** 2, planner.FEWEST_GROUPS)
+    runs = each * dearer * np.maximum(spread / aim / room.clip(_LEAST_ROOM), 1) ** _RUN_ORDER
     efforts = np.where(room >= min(_LEAST_ROOM, room.max()), trials + runs, np.inf)
     finer, larger = np.unravel_index(efforts.argmin(), efforts.shape)
     if finer:

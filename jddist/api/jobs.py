@@ -15,7 +15,7 @@ from jddist.methods.problem import Problem
 from jddist.runtime.dispatch import SpreadPool
 from jddist.runtime.files import StoreError
 from jddist.runtime.packs import PackedFiles
-from jddist.runtime.plan import Plan
+from jddist.runtime.plan import Handout
 from jddist.runtime.pool import InlinePool, Pool, Task
 from jddist.runtime.records import Folder, plain
 from jddist.runtime.store import Store
@@ -52,7 +52,7 @@ def key_of(kind: str, *inputs: Any) -> str:
 def run_jobs(run: Started, jobs: Sequence[Job], lasting: bool, progress: Progress | None = None) -> list[Any]:
     """Each job's value, or the exception that it raised. `lasting` says that the store outlives the run."""
     found: dict[int, Any] = {}
-    plan = Plan([job.effort for job in jobs], [True] * len(jobs))
+    plan = Handout([job.effort for job in jobs], [True] * len(jobs))
     for place, value in run.dispatcher.each(plan, _Work(run, jobs, lasting)):
         found[place] = value
         if progress:

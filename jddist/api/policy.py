@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike
 
 from jddist.api import stored
 from jddist.api.preparing import Location, behaviour
-from jddist.api.states import State, States
+from jddist.api.states import GivenState, States
 from jddist.contracts.day import HOLDER, ISSUER, Choice
 from jddist.errors import InputError
 from jddist.methods import deep_exercise
 from jddist.methods.estimates import Record
-from jddist.methods.offers import CONTINUATION, OUTPUT
-from jddist.methods.offers import State as StateOnPaths
-from jddist.methods.policies import Standing
+from jddist.methods.offers import CONTINUATION, OUTPUT, State
+from jddist.methods.policies import PathsOnDate
 from jddist.methods.problem import Problem
 from jddist.methods.restoring import restore
 from jddist.numerics.sampling import stream
@@ -110,7 +109,7 @@ class Policy:
         return paid.reshape(shape)[()]
 
     def continuation(
-        self, time: When, prices: ArrayLike, *, state: State = None, variance: ArrayLike | None = None
+        self, time: When, prices: ArrayLike, *, state: GivenState = None, variance: ArrayLike | None = None
     ) -> np.ndarray:
         """The estimated value of going on, in that date's money and without its coupon. 0 at maturity."""
         (x, shape), date = self._market(prices, variance), self._date(time)
@@ -119,7 +118,7 @@ class Policy:
         return (waiting * self._problem.payoff.scale).reshape(shape)[()]
 
     def exercise(
-        self, time: When, prices: ArrayLike, *, state: State = None, variance: ArrayLike | None = None
+        self, time: When, prices: ArrayLike, *, state: GivenState = None, variance: ArrayLike | None = None
     ) -> np.ndarray:
         """Whether the option is exercised, or the note called.
 
@@ -152,7 +151,7 @@ class Policy:
     def _walk(self, paths: int, seed: int = 0) -> _Walk:
         problem, rng, every = self._problem, _stream(paths, seed), np.ones(paths, bool)
         acts = not self._dates[0] and bool(self.exercise(0.0, problem.process.spot).all())
-        today = Standing(problem.process.start(paths), problem.timeline.today(paths), every, every & acts)
+        today = PathsOnDate(problem.process.start(paths), problem.timeline.today(paths), every, every & acts)
         standings = [today, *(self._fitted.standings(rng, paths) if problem.dates else ())]
         rows = (
             (s.x, s.state.flags, s.state.counted, s.alive, s.acts)
@@ -165,7 +164,7 @@ class Policy:
         states = np.where(alive, self._states.index(flags, count), -1)
         return _Walk(prices, states, chosen & alive, variances if variances.size else None)
 
-    def _continuations(self, x: np.ndarray, date: int, state: StateOnPaths) -> np.ndarray:
+    def _continuations(self, x: np.ndarray, date: int, state: State) -> np.ndarray:
         """The values (outputs, paths) of waiting. Those below a path's own output are not used."""
         problem, timeline = self._problem, self._problem.timeline
         values, plain = (
@@ -194,7 +193,7 @@ class Policy:
                 values[:, there] = self._fitted.continuations(prices, date, own)
         return values
 
-    def _today(self, x: np.ndarray, state: StateOnPaths, plain: bool) -> np.ndarray:
+    def _today(self, x: np.ndarray, state: State, plain: bool) -> np.ndarray:
         """Nothing is fitted today, so each distinct start is simulated. Only an option has a choice then."""
         starts, places = np.unique(x, axis=1, return_inverse=True)
         first = self._problem.timeline.today(1)._replace(flags=state.flags[:1])

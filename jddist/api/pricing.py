@@ -19,7 +19,7 @@ from jddist.results.keys import GREEKS
 from jddist.runtime.clusters import borrow_or_embed
 from jddist.runtime.dispatch import SpreadPool
 from jddist.runtime.packs import PackedFiles
-from jddist.runtime.plan import Plan
+from jddist.runtime.plan import Handout
 from jddist.runtime.pool import Task
 from jddist.runtime.records import Folder
 from jddist.scenario import Scenario
@@ -196,7 +196,7 @@ class _Book:
     def outcomes(self) -> list[Outcome | BaseException]:
         """In input order."""
         needs, found = self._run.needs, {}
-        plan = Plan([need.effort for need in needs], [not need.finished for need in needs])
+        plan = Handout([need.effort for need in needs], [not need.finished for need in needs])
         self._report("starting")
         for index, outcome in self._run.dispatcher.each(plan, self):
             found[index], self._done = outcome, self._done + 1

@@ -19,7 +19,7 @@ from jddist.methods import rows as method_rows
 from jddist.methods.problem import Problem
 from jddist.reading.stresses import read_stresses
 from jddist.results.listing import Listing, leading
-from jddist.results.risk.rows import LISTS, RISK, SENSITIVITY, STRESS, Book
+from jddist.results.risk.rows import LISTS, RISK, SENSITIVITY, STRESS, BookRisk
 from jddist.risks import stresses as stressing
 from jddist.risks.fits import NO_PRICE, of_row, priced_by
 from jddist.risks.markets import has_quotes
@@ -123,7 +123,7 @@ def risk(
         progress=progress,
         timeout=timeout,
     )
-    rows = Book(found.listing)
+    rows = BookRisk(found.listing)
     for message in (*(": ".join(notice) for notice in rows.notices), *found.refusals):
         logger.warning("%s", message)
     if found.failures:
@@ -133,7 +133,7 @@ def risk(
     return _framed(rows)
 
 
-def _framed(book: Book) -> Risk:
+def _framed(book: BookRisk) -> Risk:
     import pandas as pd
 
     def frame(rows: list[dict[str, Any]], keys: Sequence[str]) -> pd.DataFrame:
@@ -153,7 +153,7 @@ def _framed(book: Book) -> Risk:
     return Risk(pd.DataFrame(book.listing.records()), **lists)
 
 
-class Found(NamedTuple):
+class RiskOutcome(NamedTuple):
     """The finished scenarios with their risk, what could not be done for bad input, and what failed."""
 
     listing: Listing
@@ -169,7 +169,7 @@ def risk_entries(
     connect: Connect,
     market_assets: Sequence[str] = (),
     **options: Any,
-) -> Found:
+) -> RiskOutcome:
     """`risk` for checked scenarios. A stress may name `market_assets` that no trade has.
 
     The `options` are those of `price_entries`.
@@ -181,7 +181,7 @@ def risk_entries(
     entries = [entry | {RISK: run.found[entry["name"]]} for entry in priced.entries]
     planned = {"scenarios_planned": len(book)} if priced.failure else {}
     failures = [str(priced.failure)] * bool(priced.failure) + run.failures
-    return Found(Listing(entries, priced.attrs | planned), run.refusals, failures)
+    return RiskOutcome(Listing(entries, priced.attrs | planned), run.refusals, failures)
 
 
 def _checked(one: Listed, known: Sequence[str]) -> Listed:

@@ -9,11 +9,11 @@ import numpy as np
 
 from jddist.contracts.day import FLAG
 from jddist.errors import InputError
-from jddist.methods.offers import State as StateOnPaths
+from jddist.methods.offers import State
 from jddist.methods.timeline import Timeline
 from jddist.parsing.words import counted
 
-State = str | Mapping[str, Any] | None
+GivenState = str | Mapping[str, Any] | None
 
 _LISTED = 8
 _WORDS = {
@@ -48,7 +48,7 @@ class States:
     def _finite(self, flags: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
         """The flags and the count by name."""
         numbers = self._timeline.today(len(flags)).numbers
-        named = self._timeline.values(StateOnPaths(flags, counts, numbers))
+        named = self._timeline.values(State(flags, counts, numbers))
         return dict(list(named.items())[: len(named) - len(numbers)])
 
     def pays(self, flags: int) -> bool:
@@ -59,7 +59,7 @@ class States:
         """Where each state is among the labels."""
         return self._indices[flags, np.minimum(count, self._timeline.outputs - 1)]
 
-    def on_paths(self, state: State, shape: tuple[int, ...]) -> StateOnPaths:
+    def on_paths(self, state: GivenState, shape: tuple[int, ...]) -> State:
         """The state of each set of prices, flat.
 
         `state` is a label, or the keys in which it differs from today's, each with a value or an array.
@@ -75,7 +75,7 @@ class States:
             codes = np.full(numbers.shape[1], flags * timeline.outputs + count)
         else:
             raise self._unknown(repr(state))
-        return StateOnPaths(*np.divmod(codes, timeline.outputs), numbers)
+        return State(*np.divmod(codes, timeline.outputs), numbers)
 
     def _codes(self, state: Mapping[str, np.ndarray], paths: int) -> np.ndarray:
         timeline = self._timeline

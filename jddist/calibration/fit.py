@@ -12,7 +12,7 @@ from jddist.calibration.black import Array
 from jddist.calibration.cash import Cash
 from jddist.calibration.fitted import Values
 from jddist.calibration.forwards import smile_of
-from jddist.calibration.objective import Objective, Trial
+from jddist.calibration.objective import Candidate, Objective
 from jddist.calibration.quotes import Quote, asset_label, by_asset
 from jddist.calibration.search import FINE, search
 from jddist.calibration.unknowns import Unknowns, dotted
@@ -109,7 +109,7 @@ def _together(unknowns: Unknowns) -> Array:
     for asset, opinion in zip(unknowns.assets, opinions, strict=True):
         start[unknowns.own(asset)] = opinion[unknowns.own(asset)]
     ranked = sorted((opinion[common] for opinion in opinions), key=lambda values: values[0])
-    trials: list[Trial] = []
+    trials: list[Candidate] = []
     for rank in dict.fromkeys(round(quantile * (len(ranked) - 1)) for quantile in _OPINIONS):
         start[common] = ranked[rank]
         trials.append(whole.descend(_one_by_one(unknowns, start), *FINE))

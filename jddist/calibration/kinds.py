@@ -25,7 +25,7 @@ _HESTON = {"v0": 0.04, "kappa": 2.0, "theta": 0.04, "sigma": 0.5, "rho": -0.5}
 _MERTON = {"intensity": 0.5, "mean": -0.1, "stdev": 0.1}
 
 
-class Group(NamedTuple):
+class QuoteGroup(NamedTuple):
     """The quotes of assets that must be fitted together, which is mostly one, in a model in years."""
 
     model: ResolvedModel
@@ -50,38 +50,38 @@ class Kind:
         """Tell whether the assets have a fitted parameter in common."""
         return self.fits_jumps and model.assets > 1 and any(s.clock == "shared" for s in model.jumps)
 
-    def weighed(self, group: Group) -> Sequence[Quote]:
+    def weighed(self, group: QuoteGroup) -> Sequence[Quote]:
         """Return the quotes with the weights that they have in the fit."""
         return group.quotes
 
-    def fitted(self, group: Group) -> tuple[Values, list[Finding]]:
+    def fitted(self, group: QuoteGroup) -> tuple[Values, list[Finding]]:
         """Return the best values, and what the user should know."""
         return fit.searched(group.model, self._targets(group), self.fits_jumps)
 
-    def again(self, group: Group) -> Any:
+    def again(self, group: QuoteGroup) -> Any:
         """Return what fits a moved market, for a group whose model is the fitted one."""
         return _Again(self, group)
 
-    def _targets(self, group: Group) -> Sequence[Quote]:
+    def _targets(self, group: QuoteGroup) -> Sequence[Quote]:
         return group.quotes
 
 
 class _Again(NamedTuple):
     kind: Kind
-    group: Group
+    group: QuoteGroup
 
     def moved(self, model: ResolvedModel | None, quoted: Array, linear: bool) -> Values:
         quotes = [
             replace(q, implied_volatility=v) for q, v in zip(self.group.quotes, quoted.tolist(), strict=True)
         ]
-        group = Group(model or self.group.model, quotes)
+        group = QuoteGroup(model or self.group.model, quotes)
         return fit.polished(group.model, self.kind._targets(group), self.kind.fits_jumps)
 
 
 class _Local(Kind):
     """Its modules load the compiler, so they are imported on first use."""
 
-    def weighed(self, group: Group) -> Sequence[Quote]:
+    def weighed(self, group: QuoteGroup) -> Sequence[Quote]:
         from jddist.calibration.local.asset import weights
 
         found = weights(group.model, group.asset, group.quotes).tolist()
@@ -89,13 +89,13 @@ class _Local(Kind):
             q if q.weight == w else replace(q, weight=w) for q, w in zip(group.quotes, found, strict=True)
         ]
 
-    def fitted(self, group: Group) -> tuple[Values, list[Finding]]:
+    def fitted(self, group: QuoteGroup) -> tuple[Values, list[Finding]]:
         from jddist.calibration.local.asset import LocalFit
 
         found = LocalFit(group.model, group.asset, group.quotes)
         return {("volatility",): {group.asset: found.surface()}}, [(group.asset, n) for n in found.notices()]
 
-    def again(self, group: Group) -> Any:
+    def again(self, group: QuoteGroup) -> Any:
         from jddist.calibration.local.asset import LocalFit
 
         found = LocalFit(group.model, group.asset, group.quotes)
@@ -119,7 +119,7 @@ class _Curve(Kind):
             own[asset] = Curve(times=tuple(times), values=(_VOLATILITY,) * len(times))
         return model._with(volatility=_per_asset(own), heston=None)
 
-    def _targets(self, group: Group) -> Sequence[Quote]:
+    def _targets(self, group: QuoteGroup) -> Sequence[Quote]:
         """Return one quote at each maturity's forward, on a monotone cubic through that maturity's quotes."""
         counted = [quote for quote in group.quotes if quote.weight]
         smile, targets = smile_of(group.model, group.asset, counted)[0], []

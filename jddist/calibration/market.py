@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from jddist.calibration import european
 from jddist.calibration.fitted import with_values
 from jddist.calibration.forwards import of_asset
-from jddist.calibration.kinds import KINDS, Group, Kind
+from jddist.calibration.kinds import KINDS, Kind, QuoteGroup
 from jddist.calibration.outcome import Calibration, Compared, rmse, summary
 from jddist.calibration.quotes import Quote, asset_label, by_asset
 from jddist.calibration.selection import selected, unit_notices
@@ -85,7 +85,7 @@ class Fitter:
         plain, values = start._in_years(day_counter), dict[Key, dict[int | None, Any]]()
         found, errors, notices = dict[int, Compared](), list[str](), list[str]()
         for numbers in groups_of(kind, plain, quotes):
-            group = Group(plain, [quotes[n] for n in numbers])
+            group = QuoteGroup(plain, [quotes[n] for n in numbers])
             assets = list(range(model.assets)) if kind.is_joint(plain) else [group.asset]
             outcome = self._outcome(model._fit, start, group, assets, day_counter)
             for key, own in outcome.values.items():
@@ -108,7 +108,7 @@ class Fitter:
         )
 
     def _outcome(
-        self, name: str, start: Model, group: Group, assets: list[int], day_counter: DayCounter
+        self, name: str, start: Model, group: QuoteGroup, assets: list[int], day_counter: DayCounter
     ) -> _Outcome:
         quoted = tuple(
             (assets.index(q.asset), q.maturity, q.strike, q.implied_volatility, q.weight, q.place)
@@ -165,7 +165,9 @@ def calibration_of(model: Model, day_counter: DayCounter) -> Calibration:
     assert model.fitted is not None
     kind, quotes, plain = KINDS[model._fit], quotes_of(model, day_counter), model._in_years(day_counter)
     for numbers in groups_of(kind, plain, quotes):
-        for n, quote in zip(numbers, kind.weighed(Group(plain, [quotes[n] for n in numbers])), strict=True):
+        for n, quote in zip(
+            numbers, kind.weighed(QuoteGroup(plain, [quotes[n] for n in numbers])), strict=True
+        ):
             quotes[n] = quote
     compared = list(zip(quotes, model.fitted.model_volatility, strict=True))
     return Calibration(model._plain(), None, model.fitted.notices, compared)

@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from jddist.calibration.black import Array
 from jddist.calibration.cumulants import Part
-from jddist.calibration.parameters import Block, Parameter
+from jddist.calibration.parameters import Parameter, PartBuilder
 from jddist.calibration.smile import ModelSmile, Smile
 from jddist.calibration.transform import Index
 
@@ -27,7 +27,7 @@ class Asset:
     """An asset's quotes, its model's blocks, and where each block's coordinates stand among all assets'."""
 
     smile: Smile
-    blocks: Sequence[Block]
+    blocks: Sequence[PartBuilder]
     columns: Sequence[Index]
 
     def parts(self, point: Array) -> list[Part]:
@@ -46,7 +46,7 @@ class Asset:
         return np.hstack(changes) / _STEP
 
 
-class Trial(NamedTuple):
+class Candidate(NamedTuple):
     """The coordinates of all parameters, and the root mean square of the errors there."""
 
     rmse: float
@@ -94,10 +94,10 @@ class Objective:
         result = sparse.diags_array(self._scale) @ placed
         return result if result.shape[0] * result.shape[1] > _DENSE else result.toarray()
 
-    def trial(self, point: Array) -> Trial:
-        return Trial(float(np.linalg.norm(self.errors(point))), point)
+    def trial(self, point: Array) -> Candidate:
+        return Candidate(float(np.linalg.norm(self.errors(point))), point)
 
-    def descend(self, point: Array, steps: int, tolerance: float) -> Trial:
+    def descend(self, point: Array, steps: int, tolerance: float) -> Candidate:
         """Go downhill for at most `steps`, or until one gains less than `tolerance` of the squared error."""
         start = np.clip(point[self.free], self.low, self.high)
         # SciPy's first trust region is as wide as the start is long, so the start is made a unit vector.
@@ -112,7 +112,7 @@ class Objective:
             gtol=1e-15,
             max_nfev=steps,
         )
-        return Trial(float(np.linalg.norm(found.fun)), self.moved(point, origin + found.x))
+        return Candidate(float(np.linalg.norm(found.fun)), self.moved(point, origin + found.x))
 
     def _priced(self, point: Array) -> list[ModelSmile]:
         """Price the quotes. The last prices are kept, as the Jacobian is asked where the errors just were."""

@@ -55,7 +55,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Block:
+class PartBuilder:
     """One part of an asset's model: ``part(*values)`` builds it from the values of its `parameters`."""
 
     parameters: tuple[Parameter, ...]
@@ -64,11 +64,11 @@ class Block:
     def at(self, coordinates: Array) -> cumulants.Part:
         return self.part(*(p.value(x) for p, x in zip(self.parameters, coordinates, strict=True)))
 
-    def holding(self, values: Mapping[str, float]) -> Block:
+    def holding(self, values: Mapping[str, float]) -> PartBuilder:
         """Return this block with some parameters, given by name, no longer fitted."""
         left = tuple(p for p in self.parameters if p.name not in values)
         names = [p.name for p in left]
-        return Block(left, lambda *rest: self.part(**values, **dict(zip(names, rest, strict=True))))
+        return PartBuilder(left, lambda *rest: self.part(**values, **dict(zip(names, rest, strict=True))))
 
 
 def rounded(value: float) -> float:
@@ -93,7 +93,7 @@ _INTENSITY = Parameter(
 _NONE_UP, _NONE_DOWN = (f"the quotes show no sign of jumps {way}" for way in ("up", "down"))
 
 JUMPS = {
-    "merton": Block(
+    "merton": PartBuilder(
         (
             _INTENSITY,
             Parameter("mean", (-3.0, 1.0), (-0.4, 0.2), unit=0.2),
@@ -106,7 +106,7 @@ JUMPS = {
         ),
         cumulants.Merton,
     ),
-    "kou": Block(
+    "kou": PartBuilder(
         (
             _INTENSITY,
             Parameter("p_up", (0.0, 1.0), (0.1, 0.7), unit=0.5, causes=(_NONE_UP, _NONE_DOWN)),
@@ -119,7 +119,7 @@ JUMPS = {
 """The block of each jump law."""
 
 
-def heston(smile: Smile) -> Block:
+def heston(smile: Smile) -> PartBuilder:
     """Return Heston's block, whose variances start near those of the shortest and the longest quotes."""
     short, long = smile.at_the_money()[1][[0, -1]] ** 2
     reversion = (
@@ -136,10 +136,10 @@ def heston(smile: Smile) -> Block:
         ),
         Parameter("rho", (-0.999, 0.999), (-0.9, 0.4), (_TOO_STEEP, _TOO_STEEP), unit=0.5),
     )
-    return Block(parameters, cumulants.Heston)
+    return PartBuilder(parameters, cumulants.Heston)
 
 
-def volatility(smile: Smile, knots: Array) -> Block:
+def volatility(smile: Smile, knots: Array) -> PartBuilder:
     """Return the block of a volatility that is constant up to each of the `knots`, the last being infinite.
 
     Fitting these forward volatilities, rather than the quoted ones, keeps the total variance rising.
@@ -155,7 +155,9 @@ def volatility(smile: Smile, knots: Array) -> Block:
         Parameter("volatility", _VOLATILITY, (0.5 * level, level), causes, where=_stretch(start, end))
         for start, end, level in zip([0, *knots], knots, np.interp(knots, times, levels), strict=False)
     )
-    return Block(parameters, lambda *forwards: cumulants.Diffusion(corners, spans @ np.square(forwards)))
+    return PartBuilder(
+        parameters, lambda *forwards: cumulants.Diffusion(corners, spans @ np.square(forwards))
+    )
 
 
 def overlaps(times: Array, knots: Array) -> Array:

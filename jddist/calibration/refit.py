@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jddist.calibration.fitted import with_unchecked
-from jddist.calibration.kinds import KINDS, Group
+from jddist.calibration.kinds import KINDS, QuoteGroup
 from jddist.calibration.market import groups_of, quotes_of, setting
 from jddist.calibration.quotes import asset_label
 from jddist.errors import InputError
@@ -63,7 +63,7 @@ class Refit:
                 if has_moved or (quoted[group] != self._quoted[group]).any():
                     if number not in self._fits:
                         self._fits[number] = self._kind.again(
-                            Group(self._base, [self.quotes[n] for n in group])
+                            QuoteGroup(self._base, [self.quotes[n] for n in group])
                         )
                     model = with_unchecked(
                         model, self._fits[number].moved(plain if has_moved else None, quoted[group], linear)

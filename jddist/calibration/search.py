@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from jddist.calibration.black import Array
-from jddist.calibration.objective import Objective, Trial
+from jddist.calibration.objective import Candidate, Objective
 
 # The thinned quotes: enough to show the level, skew and curvature, and how each changes with maturity.
 _MATURITIES, _STRIKES = 5, 7
@@ -27,7 +27,7 @@ FINE = 200, 1e-8
 _RIVALS, _RIVAL_RMSE, _SAME_VALLEY = 3, 1.3, 0.3
 
 
-def search(objective: Objective, guess: Array) -> Trial:
+def search(objective: Objective, guess: Array) -> Candidate:
     """Return the best fit found for one asset. Coordinates that are not free are `guess`'s."""
     (asset,) = objective.assets
     # Each knot of a volatility curve needs its maturity.
@@ -55,5 +55,5 @@ def _starts(objective: Objective, guess: Array, count: int) -> list[Array]:
     return [objective.moved(guess, low + (high - low) * (row + 0.5) / count) for row in strata.T]
 
 
-def _rmse(trial: Trial) -> float:
+def _rmse(trial: Candidate) -> float:
     return trial.rmse

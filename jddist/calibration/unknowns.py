@@ -11,7 +11,7 @@ from jddist.calibration import parameters, term_structure
 from jddist.calibration.black import Array
 from jddist.calibration.forwards import of_asset
 from jddist.calibration.objective import Asset
-from jddist.calibration.parameters import Block, Parameter
+from jddist.calibration.parameters import Parameter, PartBuilder
 from jddist.calibration.smile import Smile
 from jddist.calibration.transform import Index
 from jddist.scenario.market.resolved import ResolvedModel
@@ -93,7 +93,7 @@ class Unknowns:
             found.setdefault(("volatility",), {})[asset] = quoted(np.array(forwards), rounded)
         return found
 
-    def _volatility(self, asset: int, smile: Smile) -> tuple[Block, Index]:
+    def _volatility(self, asset: int, smile: Smile) -> tuple[PartBuilder, Index]:
         curve = term_structure.TermStructure(of_asset(self._model.volatility, asset), smile.maturity)
         self._volatilities[asset] = curve.quoted
         self.notices += [(asset, notice) for notice in curve.notices()]
@@ -101,10 +101,10 @@ class Unknowns:
         pairs = zip(block.parameters, curve.forwards, strict=True)
         return block, np.array([self._add(p, ("volatility",), asset, value) for p, value in pairs])
 
-    def _heston(self, asset: int, smile: Smile) -> tuple[Block, Index]:
+    def _heston(self, asset: int, smile: Smile) -> tuple[PartBuilder, Index]:
         return self._table(parameters.heston(smile), self._model.heston, ("heston",), asset, ())
 
-    def _jumps(self, asset: int, index: int) -> tuple[Block, Index]:
+    def _jumps(self, asset: int, index: int) -> tuple[PartBuilder, Index]:
         source = self._model.jumps[index]
         block, common = parameters.JUMPS[source.law], []
         if not self._fits_jumps:
@@ -120,8 +120,8 @@ class Unknowns:
         return self._table(block, source, ("jumps", index), asset, common)
 
     def _table(
-        self, block: Block, table: Any, place: Key, asset: int, common: Sequence[str]
-    ) -> tuple[Block, Index]:
+        self, block: PartBuilder, table: Any, place: Key, asset: int, common: Sequence[str]
+    ) -> tuple[PartBuilder, Index]:
         columns = []
         for parameter in block.parameters:
             key, value = (*place, parameter.name), of_asset(getattr(table, parameter.name), asset)

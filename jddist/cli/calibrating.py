@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from jddist.cli.terminal import emit, tell
 from jddist.errors import InputError
 from jddist.results.destination import Destination
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.text import exact, printable
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def run(
         tell(f"Wrote {plot}")
 
 
-def _errors(fit: Calibration) -> Table:
+def _errors(fit: Calibration) -> TextTable:
     """The errors in points of volatility, the model's less the quoted, by asset and maturity."""
     from jddist.calibration.outcome import rmse
     from jddist.calibration.quotes import asset_label
@@ -66,7 +66,7 @@ def _errors(fit: Calibration) -> Table:
         body = [row(group, "all") for group in weighed if group]
     header = ["asset", "maturity", "quotes", "rmse (points)", "largest error", "at strike"]
     skip = int(fit.model.assets == 1)
-    return Table(header[skip:], [cells[skip:] for cells in body], labels=2 - skip)
+    return TextTable(header[skip:], [cells[skip:] for cells in body], labels=2 - skip)
 
 
 def _slices(compared: Sequence[Compared]) -> Iterator[list[Compared]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from jddist.cli.terminal import DISAGREES, DONE, TOO_WIDE, emit, on_screen, tell, told, width
 from jddist.results import tables
 from jddist.results.files import json_lines
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.listing import Listing, Row
 from jddist.results.standing import standings
 from jddist.results.text import counted, printable
@@ -25,7 +25,7 @@ def print_result(listing: Listing, as_json: bool) -> int:
     return tell_outcome(listing, as_json)
 
 
-def print_tables(listing: Listing, *more: Table | None) -> None:
+def print_tables(listing: Listing, *more: TextTable | None) -> None:
     for k, table in enumerate(filter(None, (*_tables(listing), *more))):
         emit([*[""] * bool(k), *table.lines(width())])
 
@@ -45,7 +45,7 @@ def tell_outcome(listing: Listing, as_json: bool) -> int:
     return DISAGREES if wrong else TOO_WIDE if wide else DONE
 
 
-def _tables(listing: Listing) -> Iterator[Table | None]:
+def _tables(listing: Listing) -> Iterator[TextTable | None]:
     for make in (
         tables.bounds,
         standings,

@@ -15,7 +15,7 @@ from jddist.errors import RunError
 from jddist.results import risk_files as files
 from jddist.results.files import json_lines
 from jddist.results.risk import tables
-from jddist.results.risk.rows import Book
+from jddist.results.risk.rows import BookRisk
 from jddist.results.text import counted
 from jddist.runtime.clusters import connect
 
@@ -60,7 +60,7 @@ def risk(asked: Request, stress_file: str | None, fits: bool, greeks: bool) -> i
     if not listing.entries:
         raise RunError("\n".join(failures))
     failures += _saved(save, listing)
-    book = Book(listing)
+    book = BookRisk(listing)
     if asked.as_json:
         emit(files.risk_lines(listing))
     else:

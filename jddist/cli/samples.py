@@ -25,7 +25,7 @@ def save(text: str, sheet: str | None, path: str, overwrite: bool) -> None:
             write_text(scratch, lambda file: file.write(text))
             return
         header, *rows = csv.reader(text.splitlines())
-        book = workbook.Book()
+        book = workbook.WorkbookWriter()
         book.add_table(
             str(sheet), header, [[float(x) if _NUMBER.fullmatch(x) else x for x in r] for r in rows]
         )

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jddist.processes.periods import HAIR, Barrier, Monitor, Period
-from jddist.scenario.terms.past import Watch
+from jddist.scenario.terms.past import MonitoringTimes
 
 TIE = 4e-7
 """A level within this share of a barrier or a trigger has reached it. The kernels work in float32, and must
@@ -16,7 +16,7 @@ agree on a price that stands exactly there, as one without volatility may."""
 
 
 def periods_to(
-    times: Sequence[float], watch: Watch | None = None, start: float | None = None
+    times: Sequence[float], watch: MonitoringTimes | None = None, start: float | None = None
 ) -> list[Period]:
     """From today to the first of the times after it, and from each to the next.
 
@@ -31,7 +31,9 @@ def barrier_at(levels: np.ndarray, side: int) -> Barrier:
     return Barrier(tuple((levels * (1 - side * TIE)).tolist()), side)
 
 
-def monitored(periods: list[Period], barrier: Barrier, watch: Watch, fixed: bool = True) -> list[Period]:
+def monitored(
+    periods: list[Period], barrier: Barrier, watch: MonitoringTimes, fixed: bool = True
+) -> list[Period]:
     """The periods, each with its monitoring dates. Unless `fixed`, the barrier's levels are only typical."""
 
     def within(period: Period) -> Period:

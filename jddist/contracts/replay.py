@@ -17,7 +17,7 @@ from jddist.contracts.day import Check, Day, Mark, Observations, Payment
 from jddist.contracts.expressions import Value
 from jddist.errors import InputError
 from jddist.parsing.words import plain
-from jddist.scenario.terms.past import Past, Watch
+from jddist.scenario.terms.past import MonitoringTimes, Past
 from jddist.scenario.times import SAME_TIME
 
 TOUCHED = "barrier touched"
@@ -146,7 +146,7 @@ class Replay:
         date = None if time is None else self.past.date(time)
         return date.isoformat() if date else None
 
-    def watched(self, watch: Watch, levels: Sequence[float], side: int, until: float) -> Watched:
+    def watched(self, watch: MonitoringTimes, levels: Sequence[float], side: int, until: float) -> Watched:
         """Find where a barrier at these prices was touched, up to a time and up to today."""
         touches, nearest, gaps = list[Touch](), list[Touch](), list[tuple[int, int]]()
         for asset, level in enumerate(levels):

@@ -12,8 +12,8 @@ from jddist.contracts.day import Day
 from jddist.contracts.script_logic import ScriptLogic
 from jddist.contracts.script_past import to_come
 from jddist.contracts.standing import standing
+from jddist.language.dated import ScriptDate
 from jddist.language.monitoring import Latch, Level
-from jddist.language.timeline import Step
 from jddist.processes.periods import Barrier, Monitor, Period
 from jddist.processes.process import Process
 from jddist.scenario.terms.resolved_script import ResolvedScript
@@ -35,7 +35,7 @@ class Scripted(Contract):
             Period(starts[k], step.time, self._monitor(k, step)) for k, step in enumerate(logic.steps)
         ]
 
-    def _monitor(self, number: int, step: Step) -> Monitor | None:
+    def _monitor(self, number: int, step: ScriptDate) -> Monitor | None:
         """What a period must observe. Where flags only latch at known levels, a touch is all it need say."""
         if not (step.watch and step.period.assets):
             return None

@@ -8,8 +8,8 @@ from typing import Any
 from jddist.contracts import expressions as ex
 from jddist.contracts.day import FLAG, HOLDER, ISSUER, NUMBER, Day, Variable
 from jddist.contracts.expressions import Value
+from jddist.language.dated import DatedScript, Stage
 from jddist.language.interpreter import SAME_MOMENT, Interpreter, Variables
-from jddist.language.timeline import Stage, Timeline
 from jddist.language.unknowns import Unknown, broadcast, filled, flattened, is_flag
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
@@ -65,7 +65,7 @@ class _Actions:
 
 
 class ScriptLogic:
-    """Runs the steps of a timeline, which are counted from 0, on the state that a day holds.
+    """Runs the steps of a dated script, which are counted from 0, on the state that a day holds.
 
     Attributes
     ----------
@@ -73,14 +73,14 @@ class ScriptLogic:
         Each number that some date must be handed, with its value before the first step.
     """
 
-    def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.steps = timeline, timeline.steps
+    def __init__(self, dated: DatedScript) -> None:
+        self.dated, self.steps = dated, dated.steps
         flags: dict[str, bool] = {}
         for stage in (stage for step in self.steps for stage in (step.period, step.date) if stage.state):
             numbers = flattened(stage.before)
             flags |= {slot: flags.get(slot, True) and is_flag(numbers[slot]) for slot in stage.state}
         self._idle: dict[str, Any] = dict.fromkeys(flags, 0.0)
-        self._idle = self._state(timeline.first, self.steps[0].period) if self.steps else {}
+        self._idle = self._state(dated.first, self.steps[0].period) if self.steps else {}
         self.variables = [Variable(s, FLAG if flags[s] else NUMBER, x) for s, x in self._idle.items()]
 
     def observe(self, day: Day, number: int, extremes: Sequence[Sequence[Value]]) -> None:
@@ -88,7 +88,7 @@ class ScriptLogic:
         step = self.steps[number]
         assert step.watch
         interpreter = self._interpreter(day, step.period)
-        for prices in extremes or [[_UNREAD] * self.timeline.assets]:
+        for prices in extremes or [[_UNREAD] * self.dated.assets]:
             for block in step.watch.blocks:
                 interpreter.run(block, 0, step.time, tuple(map(_plain, prices)))
         found = self._state(interpreter.variables, step.period)
@@ -112,8 +112,8 @@ class ScriptLogic:
         return filled(stage.before, numbers) if numbers else stage.before
 
     def _interpreter(self, day: Day, stage: Stage) -> Interpreter:
-        timeline, variables = self.timeline, self.variables_in(day.state, stage)
-        return Interpreter(timeline.product, timeline.terms, variables, _in_the_graph, _Actions(day))
+        dated, variables = self.dated, self.variables_in(day.state, stage)
+        return Interpreter(dated.product, dated.terms, variables, _in_the_graph, _Actions(day))
 
     def _state(self, variables: Variables, stage: Stage) -> dict[str, Any]:
         """The state that these variables are, for a stage that begins with them."""

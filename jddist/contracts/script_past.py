@@ -12,7 +12,7 @@ from jddist.contracts.day import FLAG, Day, Observations
 from jddist.contracts.expressions import Value
 from jddist.contracts.replay import Replay
 from jddist.contracts.script_logic import ScriptLogic
-from jddist.language.timeline import Timeline
+from jddist.language.dated import DatedScript
 from jddist.scenario.terms.resolved_script import ResolvedScript
 
 _NOTHING = Observations((), 0.0)
@@ -20,7 +20,7 @@ _NOTHING = Observations((), 0.0)
 
 def replay_script(script: ResolvedScript, replay: Replay) -> None:
     """Run the dates up to today."""
-    logic, times = ScriptLogic(script.timeline()), script.schedule[: script.passed]
+    logic, times = ScriptLogic(script.dated()), script.schedule[: script.passed]
     replay.state = {variable.name: variable.today for variable in logic.variables}
     for number, time in enumerate(times):
         step = logic.steps[number]
@@ -34,12 +34,12 @@ def replay_script(script: ResolvedScript, replay: Replay) -> None:
     replay.figures["next_date"] = replay.date(script.times[0])
 
 
-def to_come(script: ResolvedScript, replay: Replay) -> Timeline:
+def to_come(script: ResolvedScript, replay: Replay) -> DatedScript:
     """The dates after today of a script that has not ended. All that the past has set is a constant there."""
-    whole = script.timeline()
+    whole = script.dated()
     if not script.passed:
         return whole
-    return script.timeline(ScriptLogic.variables_in(replay.state, whole.steps[script.passed].period))
+    return script.dated(ScriptLogic.variables_in(replay.state, whole.steps[script.passed].period))
 
 
 def _monitor(logic: ScriptLogic, replay: Replay, number: int) -> None:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from jddist.language.arithmetic import Scalar, Value, apply
 from jddist.language.interpreter import Interpreter, Variables
 from jddist.language.product import Block, Product
-from jddist.language.unknowns import Record, Unknown, broadcast, filled, flattened, is_flag, unknown
+from jddist.language.unknowns import Effects, Unknown, broadcast, filled, flattened, is_flag, unknown
 
 OTHER = object()
 
@@ -71,7 +71,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Extreme:
+class MinOrMax:
     """The largest (`side` 1) or smallest (-1) of some lines, and of a variable's `own` earlier value.
 
     Numbers that stay the same all period may be among them too.
@@ -109,7 +109,7 @@ class Beats:
     """True if `rival` is above (`side` 1) or below (-1) a variable's `own` earlier value."""
 
     rival: Scalar
-    own: Extreme
+    own: MinOrMax
     side: int
 
 
@@ -119,11 +119,11 @@ def _is_held(scalar: Scalar) -> bool:
 
 
 def _is_own(scalar: Scalar) -> bool:
-    return isinstance(scalar, Extreme) and not scalar.lines and not scalar.side
+    return isinstance(scalar, MinOrMax) and not scalar.lines and not scalar.side
 
 
 def _is_of_prices(scalar: Scalar) -> bool:
-    return isinstance(scalar, Line) or (isinstance(scalar, Extreme) and scalar.own is None)
+    return isinstance(scalar, Line) or (isinstance(scalar, MinOrMax) and scalar.own is None)
 
 
 def _symbolic(name: str, *scalars: Scalar) -> Scalar:
@@ -154,12 +154,12 @@ def _symbolic(name: str, *scalars: Scalar) -> Scalar:
     return OTHER
 
 
-def _moved(symbol: Line | Extreme, name: str, held: Scalar) -> Scalar:
+def _moved(symbol: Line | MinOrMax, name: str, held: Scalar) -> Scalar:
     number = held if type(held) is float else math.nan
     sign = 1 if name in "+-" else (number > 0) - (number < 0) if type(held) is float else int(held.positive)
-    if isinstance(symbol, Extreme):
+    if isinstance(symbol, MinOrMax):
         lines = tuple(_moved(line, name, held) for line in symbol.lines)
-        return Extreme(symbol.side * sign, lines) if sign else OTHER
+        return MinOrMax(symbol.side * sign, lines) if sign else OTHER
     if name in "+-":
         return replace(symbol, shift=symbol.shift + (number if name == "+" else -number))
     factor = number if name == "*" else 1 / (number or math.nan)
@@ -172,14 +172,14 @@ def _extreme(side: int, scalars: Sequence[Scalar]) -> Scalar:
     for scalar in scalars:
         if isinstance(scalar, Line):
             lines.append(scalar)
-        elif isinstance(scalar, Extreme) and scalar.side in (0, side):
+        elif isinstance(scalar, MinOrMax) and scalar.side in (0, side):
             lines += scalar.lines
             owners |= {scalar.own} - {None}
         elif not _is_held(scalar):
             return OTHER
     if any(map(_is_held, scalars)):
         lines = [replace(line, shift=math.nan) for line in lines]
-    return OTHER if len(owners) > 1 else Extreme(side, tuple(lines), *owners)
+    return OTHER if len(owners) > 1 else MinOrMax(side, tuple(lines), *owners)
 
 
 def _beyond(symbol: Scalar, bound: Scalar, side: int, strict: bool) -> Scalar:
@@ -189,7 +189,7 @@ def _beyond(symbol: Scalar, bound: Scalar, side: int, strict: bool) -> Scalar:
     if not _is_held(bound):
         return Beats(symbol, bound, side) if _is_own(bound) else OTHER
     number = bound if type(bound) is float else math.nan
-    lines = symbol.lines if isinstance(symbol, Extreme) else (symbol,)
+    lines = symbol.lines if isinstance(symbol, MinOrMax) else (symbol,)
     levels = (
         Level(x.asset, side * x.side, (number - x.shift) / (x.slope or math.nan), strict) for x in lines
     )
@@ -223,7 +223,7 @@ def _either(condition: Scalar, first: Scalar, second: Scalar) -> Scalar:
     return apply(_symbolic, *(("or", condition) if first else ("and", condition.opposite())), second)
 
 
-class _Requirements(Record):
+class _Requirements(Effects):
     """Notes whether a value may fail to be finite in a way that the extremes would not show."""
 
     shown = True
@@ -258,13 +258,13 @@ def monitoring_of(
     shapes = after(variables)
     variables = variables | {name: broadcast(variables[name], shapes[name]) for name in written}
     before = flattened({name: variables[name] for name in sorted(written)})
-    own = {slot: Extreme(0, (), slot) for slot in before}
+    own = {slot: MinOrMax(0, (), slot) for slot in before}
     results, levels, latches = flattened(after(filled(variables, own))), list[Level](), list[Latch]()
     only_latches = True
     for slot, scalar in before.items():
         if (result := results.get(slot)) == own[slot]:
             continue
-        if running and isinstance(result, Extreme) and result.own == slot:
+        if running and isinstance(result, MinOrMax) and result.own == slot:
             levels += [Level(line.asset, result.side * line.side) for line in result.lines]
             only_latches = False
             continue

@@ -1,4 +1,4 @@
-"""Placeholders for the numbers that depend on prices, and a record of what a date does with them."""
+"""Placeholders for the numbers that depend on prices, and what a date does with them."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ def broadcast(value: Value, like: Value) -> Value:
 
 
 @dataclass
-class Record:
+class Effects:
     """The actions of one date, as far as they show without prices.
 
     Attributes

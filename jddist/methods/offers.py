@@ -49,7 +49,7 @@ class Transition(NamedTuple):
     alive: Value
 
 
-class Option(NamedTuple):
+class OfferedChoice(NamedTuple):
     """One choice on paths. Each field but the `side` is a number or (paths,).
 
     Attributes
@@ -77,7 +77,7 @@ class Offer(NamedTuple):
 
     value: np.ndarray
     cash: list[Any]
-    options: list[Option]
+    options: list[OfferedChoice]
 
 
 class Logic:
@@ -158,7 +158,9 @@ class Logic:
         value, *rest = (formulas or self._offered)(read, known)
         cash, fields = rest[: len(self.cash)], iter(rest[len(self.cash) :])
         options = [
-            Option(choice.side, next(fields), np.not_equal(next(fields), 0), _in_shape(next(fields), shape))
+            OfferedChoice(
+                choice.side, next(fields), np.not_equal(next(fields), 0), _in_shape(next(fields), shape)
+            )
             for choice in self.choices
         ]
         return Offer(_in_shape(value, shape), cash, options)

@@ -16,7 +16,7 @@ from jddist.numerics.regression import monomials
 from jddist.numerics.sampling import stream
 
 
-class Standing(NamedTuple):
+class PathsOnDate(NamedTuple):
     """Paths on a date: the market's state, the contract's, which paths still live, and which of them act."""
 
     x: np.ndarray
@@ -51,7 +51,7 @@ class Policy(ABC):
         """
 
     @abstractmethod
-    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[Standing]:
+    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[PathsOnDate]:
         """Simulate fresh paths, and yield what the policy does on each date after today."""
 
     def continuations(self, x: np.ndarray, date: int, state: State) -> np.ndarray:
@@ -120,10 +120,10 @@ class RegressionPolicy(Policy):
         x = np.repeat(start[:, None], max(4096, BATCH // (2 * len(start))), axis=1)
         return self.follow(stream(self.problem.seed, "today"), x, 0).mean(keepdims=True)
 
-    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[Standing]:
+    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[PathsOnDate]:
         problem, x, alive = self.problem, self.problem.process.start(paths), np.ones(paths, bool)
         for date in range(1, problem.dates + 1):
             x, acts = problem.step(rng, x, date - 1).x, np.zeros(paths, bool)
             acts[self.stops(x, date, problem.payoff(x) * alive)] = True
-            yield Standing(x, problem.timeline.today(paths), alive, acts)
+            yield PathsOnDate(x, problem.timeline.today(paths), alive, acts)
             alive = alive & ~acts

@@ -17,7 +17,7 @@ from jddist.processes.jump_cells import Cells, Partition
 from jddist.processes.outcomes import Step
 from jddist.processes.shocks import Jumps, Shocks
 from jddist.runtime.pool import Pool, Task
-from jddist.runtime.slabs import Slabs, Variable
+from jddist.runtime.slabs import ArrayKind, Slabs
 
 WIDE_EVERY = 8
 """In dispersed paths, every eighth is wide."""
@@ -69,13 +69,13 @@ class Training:
     def paths(self) -> int:
         return self.chunks * self.size
 
-    def _variables(self, problem: Problem) -> dict[str, Variable]:
+    def _variables(self, problem: Problem) -> dict[str, ArrayKind]:
         variables = {
-            "prices": Variable("asset", problem.assets, "float64"),
-            "variances": Variable("asset", len(problem.process.variances), "float64"),
-            "numbers": Variable("variable", len(problem.timeline.numbers), "float64"),
-            "wiener": Variable("driver", problem.process.hedged, "float32"),
-            "jumps": Variable("cell", len(Cells(problem.process, self.cells)), "uint8"),
+            "prices": ArrayKind("asset", problem.assets, "float64"),
+            "variances": ArrayKind("asset", len(problem.process.variances), "float64"),
+            "numbers": ArrayKind("variable", len(problem.timeline.numbers), "float64"),
+            "wiener": ArrayKind("driver", problem.process.hedged, "float32"),
+            "jumps": ArrayKind("cell", len(Cells(problem.process, self.cells)), "uint8"),
         }
         return {name: variable for name, variable in variables.items() if variable.rows}
 

@@ -35,7 +35,7 @@ class Rounds(NamedTuple):
     enough: float = np.inf
 
 
-class Fitted(NamedTuple):
+class Descent(NamedTuple):
     """A value function with its sum of weighted squares, and the damping to start the next fit with."""
 
     function: ValueFunction
@@ -79,7 +79,7 @@ def minimise(
     frame: Frame,
     rounds: Rounds,
     damping: float,
-) -> Fitted:
+) -> Descent:
     """Return the best value function of those tried, each with its best linear coefficients."""
     best, slow = _Projected(function, equations(function), frame), 0
     for done in range(1, max(rounds.usual, rounds.most)):
@@ -92,7 +92,7 @@ def minimise(
             best, damping = trial, max(damping / _EASED, _DAMPINGS[0])
         else:
             damping = min(damping * _TIGHTENED, _DAMPINGS[1])
-    return Fitted(best.function, best.loss, damping)
+    return Descent(best.function, best.loss, damping)
 
 
 class _Projected:

@@ -12,7 +12,7 @@ from typing import Any
 
 from jddist.errors import InputError
 from jddist.parsing.words import folded, plain, shown
-from jddist.reading.prices import Cells
+from jddist.reading.prices import CellReader
 from jddist.reading.rows import content_of
 from jddist.reading.sheets.delimited import read_csv
 from jddist.reading.sheets.frames import read_frame
@@ -74,7 +74,7 @@ class FixingSheets:
             if not (sheets := list(_sheets(source, room))):
                 raise InputError(f"no header row with a Date column was found; {_LAYOUTS}")
             for sheet in sheets:
-                cells = Cells(sheet, source.label, self._faults)
+                cells = CellReader(sheet, source.label, self._faults)
                 for name, columns, rows in self._layout(sheet, sheet.name or source.stem, cells):
                     self._add_asset(name, {key: cells.prices(n, rows) for key, n in columns.items()}, source)
         except InputError as error:
@@ -90,7 +90,7 @@ class FixingSheets:
         return Fixings({stem: series[form] for stem, form in self._stems.items() if form in series} | named)
 
     def _layout(
-        self, sheet: Sheet, stem: str, cells: Cells
+        self, sheet: Sheet, stem: str, cells: CellReader
     ) -> Iterator[tuple[str, dict[str, int], Sequence[int] | None]]:
         """Yield each asset's name, the columns of its prices, and its rows unless it has all."""
         titles = sheet.header[1]

@@ -25,7 +25,7 @@ _PLAIN_COLUMN = re.compile(r"[\d.\n]*", re.ASCII)
 _SAMPLE = 2_000
 
 
-class Cells:
+class CellReader:
     """Reads a sheet's columns as days and as prices.
 
     Parameters

@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"[-+]?[\d,]+(\.\d+)?%?")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Cells of text, the first of each row being its scenario.
 
     Attributes

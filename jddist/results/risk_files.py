@@ -13,7 +13,7 @@ from jddist.results import workbook
 from jddist.results.destination import Destination, head, write_text
 from jddist.results.files import csv_cell, json_lines
 from jddist.results.listing import Listing
-from jddist.results.risk.rows import LISTS, SENSITIVITY, SOLUTION, STRESS, Book, Row, summed
+from jddist.results.risk.rows import LISTS, SENSITIVITY, SOLUTION, STRESS, BookRisk, Row, summed
 from jddist.results.risk.tables import STEPS
 from jddist.results.totals import HOW
 
@@ -25,7 +25,7 @@ _STACKED = tuple(dict.fromkeys(["table", "scenario", *SENSITIVITY, *STRESS[:2], 
 
 def risk_lines(listing: Listing) -> Iterator[str]:
     """The JSON object of ``jddist risk``, a row a line."""
-    book = Book(listing)
+    book = BookRisk(listing)
     lists = {"prices": listing.records()} | {name: book.records(name) for name in LISTS}
     for place, (name, rows) in enumerate(lists.items(), 1):
         opening, *lines, closing = json_lines(rows)
@@ -53,7 +53,7 @@ def _begins(text: str) -> Callable[[Path], bool]:
 
 def _risk_csv(listing: Listing, path: Path) -> None:
     """The four lists one below the other. The first column says which a row is of."""
-    book = Book(listing)
+    book = BookRisk(listing)
     lists = {"prices": listing.rows} | {name: book.records(name) for name in LISTS}
     _write_csv(_STACKED, [_without_value(name, row) for name, rows in lists.items() for row in rows], path)
 
@@ -63,7 +63,7 @@ def _without_value(name: str, row: Row) -> Row:
     return {**row, "table": name} | ({"value": None} if name == "prices" else {})
 
 
-def _add(sheets: workbook.Book, title: str, keys: Sequence[str], rows: Sequence[Row]) -> None:
+def _add(sheets: workbook.WorkbookWriter, title: str, keys: Sequence[str], rows: Sequence[Row]) -> None:
     if len(rows) > workbook.MOST_ROWS:
         raise RunError(f"Sheet '{title}' has {len(rows):,} rows, more than a workbook holds. Write a .csv.")
     if rows:
@@ -72,7 +72,7 @@ def _add(sheets: workbook.Book, title: str, keys: Sequence[str], rows: Sequence[
 
 def _risk_workbook(listing: Listing, path: Path) -> None:
     """The sheets of a price, then each trade's rows per unit, and then the book's."""
-    book, sheets, kept = Book(listing), workbook.filled(listing), list(listing.kept.values())
+    book, sheets, kept = BookRisk(listing), workbook.filled(listing), list(listing.kept.values())
     for name, keys in LISTS.items():
         rows = [listing.kept_cells(book.trade(row)) | row for row in getattr(book, name)]
         own = [title for title in kept if title not in keys]
@@ -102,7 +102,7 @@ def _is_page(path: Path) -> bool:
 
 
 def _solved_workbook(rows: Sequence[Row], path: Path) -> None:
-    sheets = workbook.Book()
+    sheets = workbook.WorkbookWriter()
     _add(sheets, "Solved", SOLUTION, rows)
     sheets.save(path)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from jddist.results.keys import LABELS, OCCASIONAL
 from jddist.results.listing import Listing
-from jddist.results.schedules import Schedule
+from jddist.results.schedules import ListedKey
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,7 +22,7 @@ _MEANINGS = {"time": "years from today", "date": "calendar date", "mean": "risk-
 
 
 def to_variables(
-    schedule: Schedule, listing: Listing, cells: Sequence[np.ndarray]
+    schedule: ListedKey, listing: Listing, cells: Sequence[np.ndarray]
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The variables and their coordinates. `cells` are the rows' places along scenario and method."""
     lists = [schedule.lists(row) for row in listing.rows]
@@ -46,7 +46,7 @@ def to_variables(
 class Reader:
     """Gives back each row's lists, from a Dataset whose first dimensions are scenario and method."""
 
-    def __init__(self, schedule: Schedule, dataset: xr.Dataset) -> None:
+    def __init__(self, schedule: ListedKey, dataset: xr.Dataset) -> None:
         self._schedule = schedule
         self._names = dataset[schedule.label].values.tolist() if schedule.label else [""]
         self._arrays = {}
@@ -56,7 +56,7 @@ class Reader:
             self._arrays[field] = values if schedule.label else values[:, :, None]
 
     @staticmethod
-    def can_read(schedule: Schedule, dataset: xr.Dataset) -> bool:
+    def can_read(schedule: ListedKey, dataset: xr.Dataset) -> bool:
         dims = (*LABELS, *schedule.dims)
         return all(name in dataset and dataset[name].dims == dims for name in schedule.variables.values())
 

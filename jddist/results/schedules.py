@@ -11,7 +11,7 @@ Entry = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Schedule:
+class ListedKey:
     """One key of a result that holds a list of entries, or several such lists by name.
 
     Attributes
@@ -44,19 +44,19 @@ class Schedule:
         return ((name, entry) for name, entries in self.lists(row).items() for entry in entries)
 
 
-CASH_FLOWS = Schedule(
+CASH_FLOWS = ListedKey(
     "cash_flows",
     "Cash flows",
     "payment",
     {"time": "payment_time", "date": "payment_date", "mean": "payment_mean", "present_value": "cash_flows"},
 )
-ENDS = Schedule(
+ENDS = ListedKey(
     "end_probability",
     "Ends",
     "end",
     {"time": "end_time", "date": "end_date", "probability": "end_probability"},
 )
-MARKS = Schedule(
+MARKS = ListedKey(
     "marks", "Marks", "occasion", {"time": "mark_time", "date": "mark_date", "probability": "marks"}, "mark"
 )
 SCHEDULES = {schedule.key: schedule for schedule in (CASH_FLOWS, ENDS, MARKS)}

@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.listing import Listing, Row, leading
 from jddist.results.text import MISSING, exact, moment, printable
 
@@ -47,7 +47,7 @@ def _cells(row: Row) -> dict[str, str]:
     }
 
 
-def standings(listing: Listing) -> Table | None:
+def standings(listing: Listing) -> TextTable | None:
     """A line for each trade, if any has a past; without the columns that say nothing."""
     rows = rows_of(listing)
     if not any(row["history"] or row["accrued"] for row in rows):
@@ -59,7 +59,7 @@ def standings(listing: Listing) -> Table | None:
         for row, own in zip(rows, cells, strict=True)
     ]
     notes = [DISTANCES] * any(title.startswith("to ") for title in titles)
-    return Table(["scenario", *titles], body, labels=2, notes=notes)
+    return TextTable(["scenario", *titles], body, labels=2, notes=notes)
 
 
 def facts(row: Row) -> dict[str, str]:
@@ -73,7 +73,7 @@ def _when(event: Mapping[str, Any]) -> str:
     return event["date"] or (MISSING if event["time"] is None else moment(event["time"], digits=3))
 
 
-def history(row: Row, most: int) -> Table | None:
+def history(row: Row, most: int) -> TextTable | None:
     """What has happened to a trade: its last `most` events."""
     if not (events := row["history"]) or most < 1:
         return None
@@ -82,10 +82,10 @@ def history(row: Row, most: int) -> Table | None:
         for event in events[-most:]
     ]
     notes = [f"The result has {len(events) - most:,} earlier events."] * (len(events) > most)
-    return Table(["date", "what happened", "cash", "paid on"], body, labels=2, words=1, notes=notes)
+    return TextTable(["date", "what happened", "cash", "paid on"], body, labels=2, words=1, notes=notes)
 
 
-def coming_dates(listing: Listing) -> Table | None:
+def coming_dates(listing: Listing) -> TextTable | None:
     """The trades' next dates and the payments that are decided, in the order of the calendar."""
     lines = sorted(line for row in rows_of(listing) for line in _coming(listing, row))
     if not lines:
@@ -93,7 +93,7 @@ def coming_dates(listing: Listing) -> Table | None:
     horizon = (dt.date.fromisoformat(lines[0][0]) + dt.timedelta(_COMING_DAYS)).isoformat()
     shown = [line for line in lines if line[0] <= horizon][:_MOST_COMING]
     notes = [DISTANCES] + [f"{len(lines) - len(shown):,} more come later."] * (len(lines) > len(shown))
-    return Table(
+    return TextTable(
         ["date", "trade", "what is due", "cash", "to barrier", "to call"], shown, labels=3, notes=notes
     )
 

@@ -9,7 +9,7 @@ from itertools import combinations
 from typing import Any
 
 from jddist.results.keys import LABELS, PER_PAIR
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.listing import VERY_WIDE, Listing, Row
 from jddist.results.text import (
     MISSING,
@@ -24,7 +24,7 @@ from jddist.results.text import (
     printable,
 )
 from jddist.results.totals import BY_ASSET, HOW, WHOLE, Total
-from jddist.scenario.notices import Group, grouped, keyed
+from jddist.scenario.notices import NoticeGroup, grouped, keyed
 
 RISK_NEUTRAL = "Chances and the expected life are risk-neutral: they price the contract, and are no forecast."
 MEAN_COUNT = "A mark's mean count is the sum of its chances by date: its chance, if no path meets it twice."
@@ -73,17 +73,17 @@ def _notices(listing: Listing) -> list[tuple[str, str]]:
     return [(row["scenario"], notice) for row in listing.rows for notice in row["notices"]]
 
 
-def notices_of(listing: Listing) -> dict[tuple[str, int], Group]:
+def notices_of(listing: Listing) -> dict[tuple[str, int], NoticeGroup]:
     """The rows' notices by kind, gravest first."""
     return grouped(_notices(listing))
 
 
-def counted_notice(group: Group) -> str:
+def counted_notice(group: NoticeGroup) -> str:
     """A kind of notice, with the number of trades that have it."""
     return f"{len(group.names):,} trades: " * (len(group.names) > 1) + printable(group.text)
 
 
-def bounds(listing: Listing) -> Table:
+def bounds(listing: Listing) -> TextTable:
     """The price, its interval and the two bounds, a row for each scenario and method."""
     sure = level(trade.confidence for trade in listing.trades)
     titles = {"price": "price", "ci_low": f"{sure} low", "ci_high": f"{sure} high"}
@@ -115,7 +115,7 @@ def bounds(listing: Listing) -> Table:
     spare += _sole_method(listing) * converged + [[place[key]] for key in ("quantity",) if key in place]
     spare += [[k] for k in range(len(header) - 1, len(LABELS), -1)]  # Kept columns, but for the first.
     words = sum(key in place for key in ("verdict", "notices"))
-    return Table(header + [titles[key] for key in keys], body, len(header), words, spare, notes=notes)
+    return TextTable(header + [titles[key] for key in keys], body, len(header), words, spare, notes=notes)
 
 
 def interval(row: Row) -> str:
@@ -139,7 +139,7 @@ def _titles(names: Iterable[str]) -> list[str]:
     return [title for name in names for title in (name, "s.e.")]
 
 
-def greeks(listing: Listing) -> Table | None:
+def greeks(listing: Listing) -> TextTable | None:
     """The Greeks, a row for each asset with rho and theta on the first; None where there are none."""
     whole = [name for name in WHOLE if name in listing.keys]
     body = []
@@ -157,10 +157,10 @@ def greeks(listing: Listing) -> Table | None:
         return None
     header = [*LABELS, "asset", *_titles([*BY_ASSET, *whole])]
     fold = 3 + 2 * len(BY_ASSET)
-    return Table(header, body, labels=3, spare=_sole_method(listing), fold=fold, notes=[ESTIMATES])
+    return TextTable(header, body, labels=3, spare=_sole_method(listing), fold=fold, notes=[ESTIMATES])
 
 
-def cross_gammas(listing: Listing) -> Table | None:
+def cross_gammas(listing: Listing) -> TextTable | None:
     """A row for each pair of a trade's assets; None where there are none."""
     body = [
         [
@@ -174,7 +174,7 @@ def cross_gammas(listing: Listing) -> Table | None:
         for (i, first), (j, second) in combinations(enumerate(row.trade.labels), 2)
     ]
     header = [*LABELS, "asset", "with", *_titles(["cross-gamma"])]
-    return Table(header, body, labels=4, spare=_sole_method(listing)) if body else None
+    return TextTable(header, body, labels=4, spare=_sole_method(listing)) if body else None
 
 
 def calls_of(row: Row) -> list[tuple[str, float]]:
@@ -186,7 +186,7 @@ def calls_of(row: Row) -> list[tuple[str, float]]:
     ]
 
 
-def redemptions(listing: Listing) -> Table | None:
+def redemptions(listing: Listing) -> TextTable | None:
     """How notes end: a row for each observation on which one is called; None where there are no notes."""
     body = []
     for row in listing.rows:
@@ -197,7 +197,7 @@ def redemptions(listing: Listing) -> Table | None:
         for k, call in enumerate(calls or [[MISSING, percent(0)]]):
             body.append([*labels(row), *(["", ""] if k else ending), *call])
     header = [*LABELS, "capital loss", "life (years)", "call on", "chance"]
-    return Table(header, body, spare=_sole_method(listing), notes=[RISK_NEUTRAL]) if body else None
+    return TextTable(header, body, spare=_sole_method(listing), notes=[RISK_NEUTRAL]) if body else None
 
 
 def mean_counts(row: Row) -> dict[str, str]:
@@ -208,7 +208,7 @@ def mean_counts(row: Row) -> dict[str, str]:
     }
 
 
-def marks(listing: Listing) -> Table | None:
+def marks(listing: Listing) -> TextTable | None:
     """The life and the marks of each trade that has them and that `redemptions` does not list."""
     body = []
     for row in listing.rows:
@@ -218,19 +218,19 @@ def marks(listing: Listing) -> Table | None:
                 body.append([*labels(row), "" if k else life, count, words])
     header = [*LABELS, "life (years)", "mean count", "mark"]
     if not any(row["marks"] for row in listing.rows):
-        table = Table(header[:-2], [line[:-2] for line in body], notes=[RISK_NEUTRAL])
+        table = TextTable(header[:-2], [line[:-2] for line in body], notes=[RISK_NEUTRAL])
     else:
-        table = Table(header, body, words=1, notes=[MEAN_COUNT, RISK_NEUTRAL])
+        table = TextTable(header, body, words=1, notes=[MEAN_COUNT, RISK_NEUTRAL])
     return replace(table, spare=_sole_method(listing)) if body else None
 
 
-def cash_flows(row: Row) -> Table:
+def cash_flows(row: Row) -> TextTable:
     """A row's expected cash, by date, to the digit of its price."""
     flows = row["cash_flows"]
     cells = figures([flow[key] for flow in flows for key in ("mean", "present_value")], [row["lower_se"]])
     days = (moment(flow.get("date") or flow["time"], digits=3) for flow in flows)
     body = [list(line) for line in zip(days, cells[::2], cells[1::2], strict=False)]
-    return Table(["payment", "mean cash", "present value"], body, labels=1)
+    return TextTable(["payment", "mean cash", "present value"], body, labels=1)
 
 
 def amounts(total: Total) -> list[str]:
@@ -239,16 +239,16 @@ def amounts(total: Total) -> list[str]:
     return money([total.value, total.low, total.high], max((abs(e - total.value) for e in ends), default=0))
 
 
-def book(totals: Sequence[Total]) -> Table:
+def book(totals: Sequence[Total]) -> TextTable:
     """The book's value and its interval, by each method."""
     sure = level(total.confidence for total in totals)
     body = [[f"total of {counted(total.trades, 'trade')}", total.method, *amounts(total)] for total in totals]
     notes = [f"{total.method}: " * (len(totals) > 1) + text for total in totals for text in total.notices]
     header = ["book", "method", "value", f"{sure} low", f"{sure} high"]
-    return Table(header, body, notes=notes + [HOW] * (totals[0].trades > 1))
+    return TextTable(header, body, notes=notes + [HOW] * (totals[0].trades > 1))
 
 
-def book_greeks(totals: Sequence[Total]) -> Table | None:
+def book_greeks(totals: Sequence[Total]) -> TextTable | None:
     """The book's Greeks by asset, and then its rho and theta; None where there are none."""
     whole, body = list(totals[0].whole), []
     for total in totals if whole else ():
@@ -257,10 +257,10 @@ def book_greeks(totals: Sequence[Total]) -> Table | None:
             body.append(["total", total.method, printable(asset), *(cell for pair in pairs for cell in pair)])
     header = ["book", "method", "asset", *_titles([*BY_ASSET, *whole])]
     spare = [[1]] if len(totals) == 1 else []
-    return Table(header, body, labels=3, spare=spare, fold=3 + 2 * len(BY_ASSET)) if body else None
+    return TextTable(header, body, labels=3, spare=spare, fold=3 + 2 * len(BY_ASSET)) if body else None
 
 
-def plan(estimates: Sequence[Mapping[str, Any]]) -> Table:
+def plan(estimates: Sequence[Mapping[str, Any]]) -> TextTable:
     """The CPU time, tasks, memory and disk that a run is expected to need."""
     body = [
         [
@@ -281,7 +281,7 @@ def plan(estimates: Sequence[Mapping[str, Any]]) -> Table:
         f"The CPU time is roughly {time}, shared among the workers. It may be off severalfold; Greeks, and "
         "compiling on a first run, add to it.",
     ]
-    return Table([*LABELS, "CPU time", "tasks", "memory a task", "disk"], body, notes=notes)
+    return TextTable([*LABELS, "CPU time", "tasks", "memory a task", "disk"], body, notes=notes)
 
 
 def shortfall(listing: Listing) -> str:

@@ -17,7 +17,7 @@ from jddist.errors import InputError, RunError
 from jddist.reading.sheets.sheet import LONGEST_CELL
 from jddist.results import columns, standing
 from jddist.results.listing import Listing
-from jddist.results.schedules import SCHEDULES, Schedule
+from jddist.results.schedules import SCHEDULES, ListedKey
 from jddist.results.totals import HOW, Total, totals
 
 logger = logging.getLogger("jddist")
@@ -59,7 +59,7 @@ def write(listing: Listing, path: Path) -> None:
     filled(listing).save(path)
 
 
-def filled(listing: Listing) -> Book:
+def filled(listing: Listing) -> WorkbookWriter:
     """The trades with their verdicts first, and then the total."""
     titles = [
         title for title in columns.titles(listing) if title not in {*SCHEDULES, "history"} & {*listing.keys}
@@ -68,7 +68,7 @@ def filled(listing: Listing) -> Book:
     titles = list(dict.fromkeys([*first, *titles]))
     if len(titles) > _MOST_COLUMNS:
         raise RunError(f"The result has {len(titles):,} columns, more than a workbook holds. Write a .csv.")
-    book = Book()
+    book = WorkbookWriter()
     rows = (list(map(columns.cells(listing, row, schedules=False).get, titles)) for row in listing.rows)
     colours = (
         _RED if row.disagrees else _AMBER if row.very_wide or row.undecided or not row["converged"] else None
@@ -85,7 +85,7 @@ def filled(listing: Listing) -> Book:
     return book
 
 
-def _add_schedule(book: Book, listing: Listing, schedule: Schedule) -> None:
+def _add_schedule(book: WorkbookWriter, listing: Listing, schedule: ListedKey) -> None:
     """A line for each trade, method and date. What one sheet cannot hold goes on in the next."""
     held, named = ["quantity"] * ("quantity" in listing.keys), bool(schedule.label)
     header = [
@@ -110,7 +110,7 @@ def _add_schedule(book: Book, listing: Listing, schedule: Schedule) -> None:
         book.add_table(schedule.sheet + f" {k + 1}" * bool(k), header, lines[start : start + MOST_ROWS])
 
 
-def _add_history(book: Book, listing: Listing) -> None:
+def _add_history(book: WorkbookWriter, listing: Listing) -> None:
     """A line for each trade and event."""
     lines = []
     for row in standing.rows_of(listing):
@@ -140,7 +140,7 @@ def _total_rows(sums: Sequence[Total]) -> Iterator[tuple[list[Any], bool]]:
         yield [], False
 
 
-class Book:
+class WorkbookWriter:
     """A workbook that is written row by row, in which text is never taken for a number or a formula."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.one_step.valuers import Origin
 
 
-class Standing(NamedTuple):
+class PeriodStart(NamedTuple):
     """Paths as the period to `date` begins.
 
     Attributes
@@ -29,25 +29,27 @@ class Standing(NamedTuple):
     weights: np.ndarray
     used: np.ndarray
 
-    def picked(self, paths: np.ndarray) -> Standing:
+    def picked(self, paths: np.ndarray) -> PeriodStart:
         x, state, guess = self.origin
         origin = Origin(
             x.take(paths, -1), state.each(lambda field: field.take(paths, -1)), guess.take(paths, -1)
         )
-        return Standing(self.date, origin, self.weights[paths], self.used[paths])
+        return PeriodStart(self.date, origin, self.weights[paths], self.used[paths])
 
 
-def standings(policy: FittedPolicy, rng: np.random.Generator, paths: int) -> Iterator[Standing]:
+def standings(policy: FittedPolicy, rng: np.random.Generator, paths: int) -> Iterator[PeriodStart]:
     """Follow the policy along fresh paths, in its own market."""
     origin, primal, weights = policy.first_origin(paths), policy.primal(paths), np.ones(paths)
     for visit in policy.visits(policy.sampler(rng, paths), origin):
         state = origin.state._replace(flags=np.where(primal.alive, origin.state.flags, -1))
-        yield Standing(visit.date, origin._replace(state=state), weights * primal.alive, primal.used.copy())
+        yield PeriodStart(
+            visit.date, origin._replace(state=state), weights * primal.alive, primal.used.copy()
+        )
         primal.decide(visit)
         origin, weights = visit.origin, visit.weights
 
 
-def next_value(policy: FittedPolicy, standing: Standing, seed: int, points: int, share: int) -> np.ndarray:
+def next_value(policy: FittedPolicy, standing: PeriodStart, seed: int, points: int, share: int) -> np.ndarray:
     """The weighted mean (paths,) of the next date's fitted value, over one period of the policy's market."""
     date, discounts, rng = standing.date, policy.problem.discounts, np.random.default_rng(seed)
     origin = standing.origin

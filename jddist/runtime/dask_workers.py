@@ -57,7 +57,7 @@ class DaskWorkers(Workers):
 
     def require(self, memory: float) -> None:
         """Refuse any worker that joins with less memory than this for a task."""
-        self._terms = cloudpickle.dumps(preflight.Terms.here(self._probe, memory))
+        self._terms = cloudpickle.dumps(preflight.Requirements.here(self._probe, memory))
 
     def _start(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """No two runs share a key, so neither can release or cancel the other's task."""

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 from jddist.errors import RunError
 from jddist.runtime.files import StoreError
-from jddist.runtime.plan import BATCH_SECONDS, Piece, Plan
+from jddist.runtime.plan import BATCH_SECONDS, Handout, Piece
 from jddist.runtime.pool import Pool
 from jddist.runtime.preflight import UnfitWorker
 from jddist.runtime.process import one_blas_thread, prepare_thread
@@ -91,7 +91,7 @@ class Dispatcher:
                     raise
         raise RunError(_KEEPS_BREAKING)
 
-    def each(self, plan: Plan, work: Work) -> Iterator[tuple[int, Any]]:
+    def each(self, plan: Handout, work: Work) -> Iterator[tuple[int, Any]]:
         """Yield each scenario's index as it ends, with its outcome, which may be an exception."""
         ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         resent: Counter[int] = Counter()
@@ -126,7 +126,9 @@ class Dispatcher:
         self._flying[future] = piece
         return future
 
-    def _outcomes(self, future: Future[Any], plan: Plan, resent: Counter[int]) -> Iterable[tuple[int, Any]]:
+    def _outcomes(
+        self, future: Future[Any], plan: Handout, resent: Counter[int]
+    ) -> Iterable[tuple[int, Any]]:
         indices, spread = self._flying.pop(future)
         error = CancelledError() if future.cancelled() else future.exception()
         if error is None and spread:

@@ -28,7 +28,7 @@ class Piece(NamedTuple):
     spread: bool = False
 
 
-class Plan:
+class Handout:
     """Hands out a book in input order, in pieces that follow the workers and shrink towards the end.
 
     Parameters

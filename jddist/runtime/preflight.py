@@ -52,7 +52,7 @@ class UnfitWorker(RunError):
     """A worker has failed a check. That ends the run, whenever it joined."""
 
 
-class Terms(NamedTuple):
+class Requirements(NamedTuple):
     """What a worker checks of itself before its first task of a run."""
 
     run: str
@@ -61,7 +61,7 @@ class Terms(NamedTuple):
     memory: float
 
     @classmethod
-    def here(cls, probe: Callable[[], object], memory: float) -> Terms:
+    def here(cls, probe: Callable[[], object], memory: float) -> Requirements:
         import cloudpickle
 
         return cls(uuid.uuid4().hex, _versions(), cloudpickle.dumps(probe), memory)

@@ -25,7 +25,7 @@ _FILE_BYTES = 12e6  # Parallel file systems like files of about this size.
 _MEMORY_BYTES = 48e6  # A group up to this size is a small part of any worker's memory.
 
 
-class Variable(NamedTuple):
+class ArrayKind(NamedTuple):
     """The name and the length of an array's second axis, and its type."""
 
     axis: str
@@ -39,7 +39,7 @@ class Slabs:
 
     folder: Folder
     name: str
-    variables: Mapping[str, Variable]
+    variables: Mapping[str, ArrayKind]
     dates: int
     blocks: int
     size: int

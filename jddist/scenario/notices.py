@@ -36,7 +36,7 @@ def gravity(notice: str) -> int:
 
 
 @dataclass
-class Group:
+class NoticeGroup:
     """The notices of one kind.
 
     Attributes
@@ -68,14 +68,14 @@ class Group:
         return f"{', '.join(names)}{more}: {self.text}"
 
 
-def grouped(notices: Iterable[tuple[str, str]]) -> dict[tuple[str, int], Group]:
+def grouped(notices: Iterable[tuple[str, str]]) -> dict[tuple[str, int], NoticeGroup]:
     """Group pairs of a trade's name and a notice: gravest first, and then the rarest.
 
     The keys are those of `keyed`.
     """
-    groups: dict[tuple[str, int], Group] = {}
+    groups: dict[tuple[str, int], NoticeGroup] = {}
     for name, notice, key in keyed(notices):
-        group = groups.setdefault(key, Group(notice))
+        group = groups.setdefault(key, NoticeGroup(notice))
         group.names[name] = None
         group.varies |= notice != group.notice
     return dict(sorted(groups.items(), key=lambda item: (gravity(item[1].notice), len(item[1].names))))

@@ -11,16 +11,16 @@ from jddist.contracts.day import HOLDER, Check, Choice, Day, Mark, Observations,
 from jddist.contracts.script_logic import ScriptLogic
 from jddist.language import reader
 from jddist.language.arithmetic import sorting_network
-from jddist.language.timeline import Timeline
+from jddist.language.dated import DatedScript
 from tests.language import plain
 from tests.language.drawn import Drawn
 
 PATHS = 6
 
 
-def timeline_of(text, terms, assets=1):
+def dated_script(text, terms, assets=1):
     numbers = {k: tuple(map(float, v)) if isinstance(v, list) else float(v) for k, v in terms.items()}
-    return Timeline(reader.product_in(reader.tidied(text), None), numbers, assets)
+    return DatedScript(reader.product_in(reader.tidied(text), None), numbers, assets)
 
 
 def summed(events):
@@ -83,7 +83,7 @@ def walked(logic, prices, as_graph):
 
 def check_drawn(seed):
     drawn = Drawn(seed)
-    logic, paths = ScriptLogic(timeline_of(drawn.text, drawn.terms, drawn.assets)), drawn.paths(PATHS)
+    logic, paths = ScriptLogic(dated_script(drawn.text, drawn.terms, drawn.assets)), drawn.paths(PATHS)
     for path in range(PATHS):
 
         def prices(time, path=path):
@@ -107,7 +107,7 @@ def watching(lines, assets=2):
     body = "".join(f"        {line}\n" for line in lines.split("\n"))
     text = f"def p(closes, ends):\n    f = False\n    top = 0\n    with each(closes):\n{body}"
     text += "    with each(ends):\n        pay(f + top)"
-    return timeline_of(text, {"closes": [k / 100 for k in range(1, 101)], "ends": [0.5, 1]}, assets).steps
+    return dated_script(text, {"closes": [k / 100 for k in range(1, 101)], "ends": [0.5, 1]}, assets).steps
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,7 @@ def test_only_what_a_later_date_reads_and_differs_between_paths_is_state():
             seen = seen or part > 60
             pay(total * seen)
     """
-    variables = ScriptLogic(timeline_of(text, {"dates": [1, 2, 3]})).variables
+    variables = ScriptLogic(dated_script(text, {"dates": [1, 2, 3]})).variables
     assert [variable[:3] for variable in variables] == [("seen", "flag", 0), ("total", "number", 0)]
 
 

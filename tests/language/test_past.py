@@ -41,9 +41,9 @@ def test_a_touch_is_told_with_its_day_and_is_then_a_constant(closes):
         ("2027-02-10", "touched became true")
     ]
     assert replay.figures["next_date"] == "2027-04-05"
-    timeline = to_come(scenario._resolved_terms(), replay)
-    assert timeline.first == {"touched": 1, "initial": (100,)}
-    assert not ScriptLogic(timeline).variables
+    dated = to_come(scenario._resolved_terms(), replay)
+    assert dated.first == {"touched": 1, "initial": (100,)}
+    assert not ScriptLogic(dated).variables
 
 
 def test_a_call_ends_it():

@@ -9,7 +9,7 @@ import pytest
 import jddist
 from jddist.api import risking
 from jddist.runtime import pool
-from jddist.runtime.plan import Plan
+from jddist.runtime.plan import Handout
 from tests.conftest import local_client
 
 MODEL = {"spot": [98, 103], "rate": 0.03, "volatility": [0.2, 0.3], "correlation": 0.4}
@@ -30,7 +30,7 @@ def first(tmp_path_factory):
 
 
 def test_whole_tasks_give_the_same_bits(first, monkeypatch):
-    monkeypatch.setattr(Plan, "_spreads", lambda *arguments: False)
+    monkeypatch.setattr(Handout, "_spreads", lambda *arguments: False)
     assert_same(jddist.risk(TRADE, STRESSES), first[0])
 
 

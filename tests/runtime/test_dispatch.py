@@ -13,7 +13,7 @@ from jddist.runtime import dask_workers, preflight
 from jddist.runtime.dask_workers import DaskWorkers
 from jddist.runtime.dispatch import Dispatcher, SpreadPool
 from jddist.runtime.files import LocalFiles
-from jddist.runtime.plan import Plan
+from jddist.runtime.plan import Handout
 from jddist.runtime.pool import Task
 from jddist.runtime.records import Folder
 from jddist.runtime.store import Store
@@ -64,7 +64,7 @@ def test_a_run_that_starts_on_one_thread_uses_the_16_that_it_gains(near, tmp_pat
     Waiting.gate.clear(), Waiting.running.clear()
     with closing(Dispatcher(DaskWorkers(client, int, None))) as dispatcher, ThreadPoolExecutor(1) as thread:
         work = Waiting(dispatcher, Folder(LocalFiles(tmp_path), "s"))
-        ended = thread.submit(dict, dispatcher.each(Plan(efforts, [True] * len(efforts)), work))
+        ended = thread.submit(dict, dispatcher.each(Handout(efforts, [True] * len(efforts)), work))
         try:
             until(lambda: Waiting.running, "the first task")
             join(cluster, nthreads=16)
@@ -169,7 +169,7 @@ def test_a_scenario_that_ruins_its_task_does_not_take_its_neighbours_with_it():
             return Task(lambda: [1 / (index - 7) for index in indices[:3]])  # It leaves the others undone.
 
     with closing(Dispatcher(Threads(2))) as dispatcher:
-        outcomes = dict(dispatcher.each(Plan([0.01] * 40, [False] * 40), Poisoned()))
+        outcomes = dict(dispatcher.each(Handout([0.01] * 40, [False] * 40), Poisoned()))
     assert isinstance(outcomes.pop(7), ZeroDivisionError)
     assert outcomes == {index: 1 / (index - 7) for index in range(40) if index != 7}
 

@@ -2,11 +2,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jddist.runtime.packs import SHELF
-from jddist.runtime.plan import BATCH_SECONDS, Plan
+from jddist.runtime.plan import BATCH_SECONDS, Handout
 
 
 def pieces(efforts, threads, pace=1):
-    plan, found = Plan(efforts, [True] * len(efforts)), []
+    plan, found = Handout(efforts, [True] * len(efforts)), []
     while plan:
         found.append(plan.take(threads))
         plan.learn(found[-1].indices, pace * sum(efforts[index] for index in found[-1].indices))

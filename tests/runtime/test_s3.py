@@ -89,7 +89,7 @@ def test_a_refused_conditional_write_makes_the_file_and_replaces_none(server, re
 
 def test_a_refusal_is_not_taken_for_damage_but_a_short_file_is(server):
     folder = Folder(scripted(server, GET=[error(403, "AccessDenied")]), "s")
-    group = slabs.Slabs(folder, "a", {"x": slabs.Variable("row", 1, "float64")}, 2, 1, 4)
+    group = slabs.Slabs(folder, "a", {"x": slabs.ArrayKind("row", 1, "float64")}, 2, 1, 4)
     for read in (lambda: group.read("x", 0, 1), lambda: folder.read("result")):
         with pytest.raises(StoreError, match="AccessDenied"):
             read()

@@ -11,7 +11,7 @@ import jddist
 from jddist.methods import blocks, longstaff_schwartz
 from jddist.methods.one_step import fit
 from jddist.runtime import checkpoints, pool
-from jddist.runtime.plan import Plan
+from jddist.runtime.plan import Handout
 from pipelines.references import case
 from tests.conftest import local_client
 from tests.runtime.conftest import same_figures
@@ -68,5 +68,5 @@ def test_neither_workers_nor_a_resume_change_a_bit(
             shutil.rmtree(path)
     assert same_figures(jddist.price(trade, greeks=greeks, store=tmp_path), spread)
 
-    monkeypatch.setattr(Plan, "_spreads", lambda *_: False)
+    monkeypatch.setattr(Handout, "_spreads", lambda *_: False)
     assert same_figures(jddist.price(trade, greeks=greeks), spread)

@@ -23,7 +23,7 @@ def test_zarr_and_the_tasks_read_each_others_files(tmp_path_factory, dtype, date
     values = (100 * np.random.default_rng(dates).random((dates, rows, blocks * size))).astype(dtype)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(slabs, "_FILE_BYTES", depth * values[0].nbytes // blocks)
-        group = slabs.Slabs(folder, "a", {"x": slabs.Variable("row", rows, dtype)}, dates, blocks, size)
+        group = slabs.Slabs(folder, "a", {"x": slabs.ArrayKind("row", rows, dtype)}, dates, blocks, size)
         group.describe({})
     for block, part in enumerate(np.split(values, blocks, axis=2)):
         for first in range(0, dates, group.depth):

@@ -17,7 +17,7 @@ from jddist.methods.problem import Problem, Resolution
 from jddist.methods.training import Paths, Training
 from jddist.numerics import levenberg
 from jddist.numerics.first_guess import Frame, Sample, first_guess
-from jddist.numerics.levenberg import Fitted, Rounds
+from jddist.numerics.levenberg import Descent, Rounds
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.value_function import ValueFunction
 from jddist.runtime.pool import InlinePool, Pool, Task
@@ -30,12 +30,10 @@ _FEWER_STEPS = 4  # A fit's error is then about the tolerance, which does not wi
 _FIRST_DAMPING = 0.1
 _FRESH_GROWTH = 2.5  # A value function whose kink is this much narrower is a worse first guess than none.
 _FIRST_ROUNDS, _LATER_ROUNDS = 4.0, 0.5  # times the usual: from a fresh guess, and once the fit has settled
-_MANY_DATES = (
-    20  # Beyond this many from a fresh guess, neighbours are so alike that rounds can be fewer still.
-)
-_UPSET = (
-    3.0  # A loss this many times the later date's shows that the shape has changed, and earns more rounds.
-)
+# Beyond this many from a fresh guess, neighbours are so alike that rounds can be fewer still.
+_MANY_DATES = 20
+# A loss this many times the later date's shows that the shape has changed, and earns more rounds.
+_UPSET = 3.0
 
 
 class FitSize(NamedTuple):
@@ -123,14 +121,14 @@ def fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
 
 
 def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
-    later: list[Fitted | None] = [None] * problem.timeline.flag_states
+    later: list[Descent | None] = [None] * problem.timeline.flag_states
     functions: list[list[ValueFunction | None]] = []
     paths = size.training(problem).simulate(pool, problem) if problem.dates > 1 else None
     for date in range(problem.dates - 1, 0, -1):
         assert paths
         compute = functools.partial(_fit_date, pool, problem, paths, size, date, later)
         found = pool.remember(f"{paths.training.name}.fit.{date}", compute)
-        later = [fields and Fitted(ValueFunction(*fields[:4]), *fields[4:]) for fields in found]
+        later = [fields and Descent(ValueFunction(*fields[:4]), *fields[4:]) for fields in found]
         functions.insert(0, [fitted.function if fitted else None for fitted in later])
     record = to_record(problem, functions)
     if problem.contract.acts_today and problem.contract.rights > 1:
@@ -144,7 +142,7 @@ def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
 
 
 def _fit_date(
-    pool: Pool, problem: Problem, paths: Paths, size: FitSize, date: int, later: list[Fitted | None]
+    pool: Pool, problem: Problem, paths: Paths, size: FitSize, date: int, later: list[Descent | None]
 ) -> list[list[Any] | None]:
     """For each state of the flags: its function's fields, loss and damping, or None if it needs none."""
     ahead, parts = [fitted.function if fitted else None for fitted in later], size.parts(problem)
@@ -170,7 +168,7 @@ def _fit_date(
 
 
 def _minimise(
-    pool: Pool, problem: Problem, size: FitSize, date: int, flags: int, later: Fitted | None, *chunks: Any
+    pool: Pool, problem: Problem, size: FitSize, date: int, flags: int, later: Descent | None, *chunks: Any
 ) -> list[Any]:
     settled = problem.once(_settled)[date, flags]
     later = later if settled else None

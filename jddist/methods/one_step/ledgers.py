@@ -20,7 +20,7 @@ from jddist.methods.one_step.valuers import Origin
 from jddist.methods.timeline import Timeline
 
 
-class Chance(NamedTuple):
+class BracketedChoice(NamedTuple):
     """One choice on paths.
 
     Attributes
@@ -64,7 +64,7 @@ class Visit(NamedTuple):
     weights: np.ndarray
     value: np.ndarray
     cash: list[Any]
-    chances: list[Chance]
+    chances: list[BracketedChoice]
     ended: Any
     state: State
     origin: Origin

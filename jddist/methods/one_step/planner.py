@@ -76,9 +76,8 @@ _ALIKE, _ALIKE_DATES = 0.7, 12
 _GAP_LEFT, _VARIANCE_LEFT = 0.35, 0.35
 # A noisy pilot may show no gain from more points, or nothing else. Neither part is taken as less than this.
 _LEAST_NOISE, _LEAST_OWN = 0.1, 0.2
-_OWN_CAUTION = (
-    4  # A value function errs most on rare paths, so a small pilot mostly shows too little variance.
-)
+# A value function errs most on rare paths, so a small pilot mostly shows too little variance.
+_OWN_CAUTION = 4
 
 
 def whole_points(points: int) -> int:

@@ -13,11 +13,11 @@ from jddist.contracts.expressions import Formulas
 from jddist.errors import InputError
 from jddist.methods import heavy_tails
 from jddist.methods.estimates import Record
-from jddist.methods.offers import Option, State
+from jddist.methods.offers import OfferedChoice, State
 from jddist.methods.one_step.fused import resolve_valuer
-from jddist.methods.one_step.ledgers import Chance, Primal, Visit
+from jddist.methods.one_step.ledgers import BracketedChoice, Primal, Visit
 from jddist.methods.one_step.valuers import Arrival, FittedDate, Origin
-from jddist.methods.policies import Policy, Standing
+from jddist.methods.policies import PathsOnDate, Policy
 from jddist.methods.problem import Problem, Resolution
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
@@ -97,7 +97,7 @@ class FittedPolicy(Policy):
         primal.used += self.used_today
         return primal
 
-    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[Standing]:
+    def standings(self, rng: np.random.Generator, paths: int) -> Iterator[PathsOnDate]:
         primal, problem = self.primal(paths), self.problem
         for visit in self.visits(self.sampler(rng, paths, weighted=False), self.first_origin(paths)):
             state = visit.state._replace(
@@ -106,7 +106,7 @@ class FittedPolicy(Policy):
             alive = functools.reduce(np.logical_or, (c.allowed for c in visit.chances), visit.ended)
             alive = primal.alive & (alive | (visit.origin.state.flags >= 0))
             acts = primal.decide(visit) | (alive & visit.ended & (visit.date < problem.dates))
-            yield Standing(visit.origin.x, state, alive, acts)
+            yield PathsOnDate(visit.origin.x, state, alive, acts)
 
     def origin(self, start: np.ndarray, state: State, paths: int) -> Origin:
         """Paths that all begin today in one state of the market (rows,) and of the contract."""
@@ -147,13 +147,13 @@ class FittedPolicy(Policy):
             weights = sampler.weights * problem.discounts[number]
             yield Visit(number, weights, offer.value, offer.cash, chances, ~alive, state, origin, evaluate)
 
-    def _chance(self, option: Option, date: int, start: np.ndarray, step: Step) -> Chance:
+    def _chance(self, option: OfferedChoice, date: int, start: np.ndarray, step: Step) -> BracketedChoice:
         anytime, (side, amount, allowed, margin) = self.problem.contract.anytime, option
         lower, upper = anytime.bracket(date, start, step, amount) if anytime else (amount, amount)
         # A negative amount stands in for an exercise that has happened, so it cannot be left.
         matters = (upper > 0) | (lower < 0) if anytime else upper > 0
         may = allowed if side == ISSUER or not self.problem.nonnegative else allowed & matters
-        return Chance(side, allowed, may, lower, upper, margin)
+        return BracketedChoice(side, allowed, may, lower, upper, margin)
 
 
 def _checked(problem: Problem, date: int, arrival: Arrival, counts: np.ndarray) -> Arrival:

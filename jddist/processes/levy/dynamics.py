@@ -24,9 +24,8 @@ from jddist.scenario.limits import MAX_WATCHES
 from jddist.scenario.market.resolved import ResolvedModel
 
 _JUST_BEYOND = 1e-5  # of a level, which is more than any allowance for ties
-_JUMPS_AN_INTERVAL = (
-    2  # Under continuous monitoring a sub-interval takes its jumps in turn, so it should have few.
-)
+# Under continuous monitoring a sub-interval takes its jumps in turn, so it should have few.
+_JUMPS_AN_INTERVAL = 2
 
 
 class Dynamics(Hedgeable):

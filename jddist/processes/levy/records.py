@@ -31,7 +31,7 @@ def shrunk(growth: np.ndarray, levels: np.ndarray) -> np.ndarray:
         return np.minimum(levels * np.exp(-np.clip(growth, -_LARGEST_LOG, _LARGEST_LOG)), _LARGEST_LEVEL)
 
 
-class PathRecord(ABC):
+class PathObserver(ABC):
     """Is shown the log-growth (assets, paths) whenever something happens.
 
     Attributes
@@ -63,7 +63,7 @@ class PathRecord(ABC):
         """The barrier is monitored while the growth of some `paths` diffuses from `start` to `end`."""
 
 
-class ExtremeGrowth(PathRecord):
+class ExtremeGrowth(PathObserver):
     """Keeps each asset's extreme growth, from one of its cash dividends to the next."""
 
     def __init__(self, monitor: Monitor | None, spot: np.ndarray) -> None:
@@ -138,7 +138,7 @@ def _factors(growth: np.ndarray) -> np.ndarray:
     return np.exp(np.clip(growth, -_LARGEST_LOG, _LARGEST_LOG), dtype=np.float32)
 
 
-class Survival(PathRecord):
+class Survival(PathObserver):
     """Brackets the probability that given starts do not touch a barrier that is monitored continuously.
 
     Between two steps each asset's chance of a touch is known, but not how their touches go together.

@@ -9,7 +9,7 @@ import numpy as np
 from jddist.numerics.sampling import Mixer, bridge, normals
 from jddist.processes.intervals import SubIntervals
 from jddist.processes.jump_sources import LogJumps
-from jddist.processes.levy.records import PathRecord
+from jddist.processes.levy.records import PathObserver
 from jddist.processes.shocks import Jumps, Shocks
 
 
@@ -44,7 +44,7 @@ class Walk:
         self,
         rng: np.random.Generator,
         shocks: Shocks,
-        record: PathRecord,
+        record: PathObserver,
         uncounted: np.ndarray | None = None,
         mirror: int = 0,
     ) -> np.ndarray:
@@ -136,7 +136,7 @@ class Walk:
         left: np.ndarray,
         jumps: list[tuple[LogJumps, Jumps]],
         stdev: np.ndarray,
-        record: PathRecord,
+        record: PathObserver,
     ) -> None:
         """Add a sub-interval's diffusion, `left`, and its jumps at their moments, monitoring in between."""
         to_go = np.ones(growth.shape[1], np.float32)  # of the sub-interval

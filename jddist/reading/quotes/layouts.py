@@ -30,7 +30,7 @@ _STRIKES_OVER_YEARS = 10
 
 
 @dataclass
-class Layout:
+class QuoteLayout:
     """A sheet with a quote a row.
 
     Attributes
@@ -95,7 +95,7 @@ def header_finder(titles: Titles) -> Callable[[Iterable[Line], object], Line | N
     return find
 
 
-def laid_out(sheet: Sheet, titles: Titles, keep: Mapping[str, str]) -> Layout:
+def laid_out(sheet: Sheet, titles: Titles, keep: Mapping[str, str]) -> QuoteLayout:
     """Return a sheet's quotes as rows. Raise InputError if it holds none."""
     sides: list[str] = []
     if (
@@ -179,7 +179,7 @@ def _check_columns(header: Sequence[str], keys: set[str]) -> None:
         )
 
 
-def _of_rows(sheet: Sheet, titles: Titles, keep: Mapping[str, str], sides: Sequence[str]) -> Layout:
+def _of_rows(sheet: Sheet, titles: Titles, keep: Mapping[str, str], sides: Sequence[str]) -> QuoteLayout:
     header, chosen = sheet.header[1], _chosen(sheet, titles, sides)
     _check_columns(header, {key for key, _ in chosen})
     both: list[str | None] = [*dict.fromkeys(side for _, side in chosen if side)] or [None]
@@ -220,7 +220,7 @@ def _of_rows(sheet: Sheet, titles: Titles, keep: Mapping[str, str], sides: Seque
         and getattr(titles(title), "key", "") != "comment"
     ]
     long = replace(sheet, header=(sheet.header[0], new), rows=rows)
-    return Layout(
+    return QuoteLayout(
         long,
         passed,
         remarks,
@@ -271,7 +271,7 @@ def _strikes_run_down(corner: str, across: Sequence[str], down: Sequence[str], t
     )
 
 
-def _of_grid(sheet: Sheet, titles: Titles) -> Layout:
+def _of_grid(sheet: Sheet, titles: Titles) -> QuoteLayout:
     corner, *across = sheet.header[1]
     columns = {index: cell for index, cell in enumerate(across, 1) if _is_axis(cell)}
     is_down = _strikes_run_down(corner, list(columns.values()), _column(sheet.rows, 0), titles)
@@ -295,6 +295,6 @@ def _of_grid(sheet: Sheet, titles: Titles) -> Layout:
     header = [*(title or key for key, title in keys.items()), "implied_volatility" + " (%)" * guessed]
     passed = [str(cell) for index, cell in enumerate(across, 1) if cell and index not in columns]
     long = replace(sheet, header=(sheet.header[0], header), rows=rows)
-    return Layout(
+    return QuoteLayout(
         long, passed, ["the volatilities of a grid are read as percentages"] * guessed, is_grid=True
     )

@@ -13,7 +13,7 @@ from jddist.parsing.numerals import as_percent, is_percent, to_number
 from jddist.parsing.table import Faults
 from jddist.parsing.words import folded, listed, nearest, shown
 from jddist.reading.documents import read_json
-from jddist.reading.quotes.layouts import Layout, header_finder, laid_out
+from jddist.reading.quotes.layouts import QuoteLayout, header_finder, laid_out
 from jddist.reading.quotes.titles import Titles
 from jddist.reading.rows import content_of, to_titles, unfound
 from jddist.reading.sheets.delimited import read_csv
@@ -113,7 +113,7 @@ def _sheets(content: Any, titles: Titles) -> list[Sheet]:
 
 def _layouts(
     sheets: list[Sheet], titles: Titles, keep: Mapping[str, str], remarks: list[str]
-) -> list[Layout]:
+) -> list[QuoteLayout]:
     """Return the sheets that hold quotes, and note the others."""
     layouts, causes = [], {}
     for sheet in sheets:
@@ -130,7 +130,7 @@ def _layouts(
     return layouts
 
 
-def _rows(layout: Layout, label: str, faults: RowFaults, names_assets: bool) -> Iterator[Cells]:
+def _rows(layout: QuoteLayout, label: str, faults: RowFaults, names_assets: bool) -> Iterator[Cells]:
     sheet = layout.sheet
 
     def to_column(title: str, kept: bool) -> Column | None:
@@ -158,7 +158,7 @@ def _rows(layout: Layout, label: str, faults: RowFaults, names_assets: bool) -> 
         yield cells, {"place": place, "label": str(cells.pop("label", sheet.title)), "kept": kept or None}
 
 
-def _remarks(layouts: Sequence[Layout]) -> Iterator[str]:
+def _remarks(layouts: Sequence[QuoteLayout]) -> Iterator[str]:
     if passed := list(dict.fromkeys(title for layout in layouts for title in layout.passed)):
         read = {title.partition(" ")[0] for layout in layouts for title in layout.sheet.header[1]}
         meant = ((title, nearest(title, ["asset", "weight"])) for title in passed if len(title) > 4)

@@ -17,7 +17,7 @@ _TIME_DIGITS = 10  # Decimals of a year, past which two times differ by rounding
 _MOST_PRICES = 20_000_000  # Simulated at once: 160 MB.
 
 
-class Walk(Protocol):
+class PolicyPaths(Protocol):
     """Fresh paths on a policy's times: `prices` (times, paths, assets), and the others (times, paths)."""
 
     @property
@@ -30,7 +30,7 @@ class Walk(Protocol):
     def chosen(self) -> np.ndarray: ...
 
 
-class Fitted(Protocol):
+class DrawablePolicy(Protocol):
     """A ``jddist.Policy``."""
 
     @property
@@ -50,20 +50,20 @@ class Fitted(Protocol):
 
     def exercise(self, time: float, prices: ArrayLike, *, state: Any, variance: Any) -> np.ndarray: ...
 
-    def _walk(self, paths: int, seed: int = 0) -> Walk: ...
+    def _walk(self, paths: int, seed: int = 0) -> PolicyPaths: ...
 
 
-def walk(policy: Fitted, paths: int, seed: int) -> Walk:
+def walk(policy: DrawablePolicy, paths: int, seed: int) -> PolicyPaths:
     """Follow the policy on up to `paths` paths: fewer where they would not fit in memory."""
     return policy._walk(min(paths, _MOST_PRICES // (len(policy.times) * policy.scenario.model.assets)), seed)
 
 
-def action(policy: Fitted) -> str:
+def action(policy: DrawablePolicy) -> str:
     """What ends the contract early."""
     return policy.scenario._terms._action[0]
 
 
-def action_dates(policy: Fitted) -> np.ndarray:
+def action_dates(policy: DrawablePolicy) -> np.ndarray:
     """The places in ``policy.times`` on which it can be exercised or called, by choice or by its terms."""
     automatic = policy.scenario._resolved_terms().automatic_ends
     times = np.array([*policy.choice_times, *automatic])

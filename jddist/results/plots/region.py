@@ -15,8 +15,8 @@ from jddist.results.plots.fitted import (
     ACT,
     MOST_DATES,
     WAIT,
-    Fitted,
-    Walk,
+    DrawablePolicy,
+    PolicyPaths,
     action,
     action_dates,
     thickness,
@@ -36,7 +36,7 @@ _BUSY_DATES = 8  # Room for two years of quarterly dividends.
 
 
 def exercise_region(
-    policy: Fitted,
+    policy: DrawablePolicy,
     times: Sequence[float] | None = None,
     *,
     assets: Sequence[int | str] | None = None,
@@ -118,12 +118,14 @@ def _chosen(assets: Sequence[int | str] | None, count: int, names: Sequence[str]
     return chosen
 
 
-def _busiest(policy: Fitted, paths: Walk) -> str:
+def _busiest(policy: DrawablePolicy, paths: PolicyPaths) -> str:
     counts = np.bincount(paths.states[paths.chosen], minlength=1)
     return policy.states[0 if counts[0] else int(counts.argmax())]
 
 
-def _conditions(policy: Fitted, state: str | Mapping[str, Any], variance: ArrayLike | None) -> list[str]:
+def _conditions(
+    policy: DrawablePolicy, state: str | Mapping[str, Any], variance: ArrayLike | None
+) -> list[str]:
     words = state if isinstance(state, str) else ", ".join(f"{key} = {value}" for key, value in state.items())
     found = [words] * (len(policy.states) > 1)
     if policy.scenario.model._has_variances:
@@ -142,7 +144,7 @@ def _open(decide: Decide, every: np.ndarray, dates: np.ndarray, prices: np.ndarr
     return dates
 
 
-def _default_dates(every: np.ndarray, dates: np.ndarray, paths: Walk, planes: int) -> list[int]:
+def _default_dates(every: np.ndarray, dates: np.ndarray, paths: PolicyPaths, planes: int) -> list[int]:
     """Evenly spaced dates, up to the last.
 
     Planes leave out today and maturity, which say little. One asset's strips add the dates on which most
@@ -170,7 +172,7 @@ class _Barrier(NamedTuple):
     gone: int = 0
 
 
-def _barrier(policy: Fitted, chosen: list[int]) -> _Barrier:
+def _barrier(policy: DrawablePolicy, chosen: list[int]) -> _Barrier:
     """The barrier that is still to be touched; without levels if there is none."""
     from jddist.contracts.standing import standing  # It loads the compiler, which only a policy needs.
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from jddist.errors import InputError
 from jddist.results.plots.canvas import COLOURS, axes, legend
-from jddist.results.plots.fitted import ACT, MOST_DATES, Fitted, action, thickness, walk
+from jddist.results.plots.fitted import ACT, MOST_DATES, DrawablePolicy, action, thickness, walk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def exercise_times(policy: Fitted, *, paths: int = 10_000, seed: int = 0, ax: Any = None) -> Figure:
+def exercise_times(policy: DrawablePolicy, *, paths: int = 10_000, seed: int = 0, ax: Any = None) -> Figure:
     """Draw the risk-neutral chance that a policy exercises, or a note is called, on and by each date.
 
     Each path carries the contract's state: its barrier, its rights and its missed coupons. With several

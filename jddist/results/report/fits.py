@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from jddist.results import plots
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.report.pictures import Picture, picture
 from jddist.results.text import exact, printable
 from jddist.results.trade import Trade
@@ -25,7 +25,7 @@ _MOST_FITS, _MOST_PICTURES = 100, 4
 class Fits:
     """The errors of each asset's fit, and pictures of the first few."""
 
-    table: Table
+    table: TextTable
     pictures: list[Picture]
 
 
@@ -75,4 +75,4 @@ def of_quotes(trades: Sequence[Trade], drawn: bool) -> Fits | None:
         picture(f"The fit of {printable(trade.labels[asset])}", plots.surface, fit, asset)
         for trade, fit, asset in found[: _MOST_PICTURES * drawn]
     )
-    return Fits(Table(header, body, labels=2), list(drawings))
+    return Fits(TextTable(header, body, labels=2), list(drawings))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jddist.results import tables
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.listing import VERY_WIDE, Listing, Row
 from jddist.results.report.gauge import gauge
 from jddist.results.text import figures, money, printable
@@ -18,7 +18,7 @@ _PICTURE = "quote against interval"
 class Overview:
     """A table with a line for each of `rows`."""
 
-    table: Table
+    table: TextTable
     rows: Sequence[Row]
 
 
@@ -56,7 +56,7 @@ def _overview(listing: Listing, rows: Sequence[Row], numbers: list[str], words: 
     titles = {"ci_low": f"{sure} low", "ci_high": f"{sure} high"}
     keys = [*labels, *numbers, *words]
     body = [[cells[key] for key in keys] for cells in (_cells(listing, row) for row in rows)]
-    return Overview(Table([titles.get(key, key) for key in keys], body, len(labels), len(words)), rows)
+    return Overview(TextTable([titles.get(key, key) for key in keys], body, len(labels), len(words)), rows)
 
 
 def disagreements(listing: Listing) -> Overview | None:

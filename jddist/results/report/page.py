@@ -15,7 +15,7 @@ from markupsafe import Markup
 from jddist.results import standing, tables
 from jddist.results.destination import head
 from jddist.results.listing import Listing, leading
-from jddist.results.plots.fitted import Fitted
+from jddist.results.plots.fitted import DrawablePolicy
 from jddist.results.report import fits, overview, pictures, risk
 from jddist.results.report.sections import section
 from jddist.results.text import counted, printable
@@ -37,7 +37,7 @@ def is_report(path: Path) -> bool:
     return _SIGNATURE in head(path)[:500]
 
 
-def render(listing: Listing, load_policy: Callable[[str], Fitted] | None = None) -> str:
+def render(listing: Listing, load_policy: Callable[[str], DrawablePolicy] | None = None) -> str:
     """The page for a finished or a partial run. `load_policy` gives a trade's policy, by its name."""
     places = _listed(listing)
     facts = _answer(listing) | {
@@ -123,7 +123,7 @@ def _listed(listing: Listing) -> list[int]:
 
 
 def _trades(
-    listing: Listing, places: list[int], load_policy: Callable[[str], Fitted] | None
+    listing: Listing, places: list[int], load_policy: Callable[[str], DrawablePolicy] | None
 ) -> dict[str, Any]:
     """The tables, sections, pictures and scenario file of the trades that are listed."""
     part, drawn = listing.part(places), pictures.possible()

@@ -15,7 +15,7 @@ import numpy as np
 from jddist.results import plots
 from jddist.results.listing import Listing
 from jddist.results.plots import canvas, prices
-from jddist.results.plots.fitted import Fitted, action, action_dates
+from jddist.results.plots.fitted import DrawablePolicy, action, action_dates
 
 logger = logging.getLogger("jddist")
 
@@ -70,7 +70,7 @@ def of_prices(listing: Listing) -> list[Picture]:
     ]
 
 
-def of_policies(listing: Listing, load_policy: Callable[[str], Fitted]) -> dict[str, Exercise]:
+def of_policies(listing: Listing, load_policy: Callable[[str], DrawablePolicy]) -> dict[str, Exercise]:
     """Where and when a few trades end early, by name: wrong quotes, then a spread of the rest."""
     wrong = [row["scenario"] for row in listing.rows if row.disagrees]
     places = np.linspace(0, len(listing.trades) - 1, _MOST_POLICIES).round().astype(int)
@@ -78,7 +78,7 @@ def of_policies(listing: Listing, load_policy: Callable[[str], Fitted]) -> dict[
     return {name: _of_policy(name, load_policy) for name in names[:_MOST_POLICIES]}
 
 
-def _of_policy(name: str, load_policy: Callable[[str], Fitted]) -> Exercise:
+def _of_policy(name: str, load_policy: Callable[[str], DrawablePolicy]) -> Exercise:
     try:
         policy = load_policy(name)
         if not (action_dates(policy) < len(policy.times) - 1).any():

@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.listing import Listing
 from jddist.results.report.pictures import Picture, picture
 from jddist.results.risk import plots, tables
-from jddist.results.risk.rows import LISTS, Book, Row
+from jddist.results.risk.rows import LISTS, BookRisk, Row
 
 _MOST_DRAWN = 4  # trades that get pictures of their own, where no total can stand for them
 _MOST_FITS_DRAWN = 12
@@ -19,13 +19,13 @@ _MOST_ROWS = 20_000  # of all trades' tables, which a browser opens without a wa
 
 def facts(listing: Listing, listed: Sequence[str], drawn: bool) -> dict[str, Any] | None:
     """The template's ``risk``, with tables for the `listed` trades; None if the run has no risk."""
-    if not (book := Book(listing)):
+    if not (book := BookRisk(listing)):
         return None
     own: dict[str, dict[str, list[Row]]] = {name: defaultdict(list) for name in LISTS}
     for name, by_trade in own.items():
         for row in getattr(book, name):
             by_trade[row["scenario"]].append(row)
-    trades: dict[str, list[Table]] = {}
+    trades: dict[str, list[TextTable]] = {}
     room = _MOST_ROWS
     for trade in listed:
         trades[trade] = list(filter(None, (getattr(tables, name)(book, own[name][trade]) for name in LISTS)))
@@ -40,7 +40,7 @@ def facts(listing: Listing, listed: Sequence[str], drawn: bool) -> dict[str, Any
     }
 
 
-def _pictures(book: Book, own: dict[str, dict[str, list[Row]]]) -> Iterator[Picture]:
+def _pictures(book: BookRisk, own: dict[str, dict[str, list[Row]]]) -> Iterator[Picture]:
     if book.has_totals:
         yield from _of_subject("the book", book.totals, book.stress_totals)
     alone = [trade for trade in book.listing.trades if not (book.has_totals and book.is_summed(trade))]

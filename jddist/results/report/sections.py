@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from markupsafe import Markup
 
 from jddist.results import standing, tables
-from jddist.results.layout import Table
+from jddist.results.layout import TextTable
 from jddist.results.listing import Listing, Row, leading
 from jddist.results.report.bars import charts
 from jddist.results.report.closes import closes_chart
@@ -28,11 +28,11 @@ class Section:
     facts: dict[str, str]
     verdicts: list[tuple[str, bool]]
     warnings: list[str]
-    tables: list[Table]
+    tables: list[TextTable]
     ending: list[str]
     charts: list[tuple[str, Markup]]
-    history: Table | None
-    cash_flows: Table | None
+    history: TextTable | None
+    cash_flows: TextTable | None
     terms: list[str]
     model: list[str]
     settings: str
@@ -68,20 +68,20 @@ def section(alone: Listing, most_payments: int = 0) -> Section:
     )
 
 
-def _without(table: Table, columns: int) -> Table:
+def _without(table: TextTable, columns: int) -> TextTable:
     """Leave out the first labels, which the section's heading gives, and the notes."""
     body = [row[columns:] for row in table.body]
     return replace(table, header=table.header[columns:], body=body, labels=table.labels - columns, notes=())
 
 
-def _bounds(alone: Listing) -> Table:
+def _bounds(alone: Listing) -> TextTable:
     sure = tables.level([alone.trades[0].confidence])
     titles = {"price": "price", "ci_low": f"{sure} low", "ci_high": f"{sure} high", "width": "width"}
     titles |= {"lower": "lower", "lower_se": "s.e.", "upper": "upper", "upper_se": "s.e."}
     titles |= {"step_error": "step error"} if alone.shows("step_error") else {}
     titles |= {"cpu_seconds": "CPU s"}
     body = [[row["method"], *map(tables.written(row).__getitem__, titles)] for row in alone.rows]
-    return Table(["method", *titles.values()], body, labels=1)
+    return TextTable(["method", *titles.values()], body, labels=1)
 
 
 def _verdict(row: Row) -> str:

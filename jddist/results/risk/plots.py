@@ -1,4 +1,4 @@
-"""The pictures of risk. Each takes rows as `rows.Book` has them, and returns its figure."""
+"""The pictures of risk. Each takes rows as `rows.BookRisk` has them, and returns its figure."""
 
 from __future__ import annotations
 

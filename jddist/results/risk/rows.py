@@ -31,7 +31,7 @@ ORDER = (
 Row = dict[str, Any]
 
 
-class Book:
+class BookRisk:
     """The rows of a listing whose entries have their `RISK`.
 
     Attributes

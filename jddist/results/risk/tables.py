@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from jddist.results.layout import Table
-from jddist.results.risk.rows import Book, Row, summed
+from jddist.results.layout import TextTable
+from jddist.results.risk.rows import BookRisk, Row, summed
 from jddist.results.tables import level
 from jddist.results.text import MISSING, exact, figures, money, printable
 from jddist.results.totals import HOW
@@ -34,12 +34,14 @@ class _Notes:
         )
         return "*" * wide + "".join(f"[{number}]" for number in numbers)
 
-    def table(self, header: list[str], body: list[list[str]], labels: int, words: int = 0) -> Table | None:
+    def table(
+        self, header: list[str], body: list[list[str]], labels: int, words: int = 0
+    ) -> TextTable | None:
         """The last cell of each row has its marks. That column is left out if there are none."""
         notes = [_WIDE] * self._wide + [f"[{k}] {printable(text)}" for text, k in self._numbers.items()]
         if not notes:
-            return Table(header, [row[:-1] for row in body], labels, words) if body else None
-        return Table([*header, "notices"], body, labels, words + 1, notes=notes)
+            return TextTable(header, [row[:-1] for row in body], labels, words) if body else None
+        return TextTable([*header, "notices"], body, labels, words + 1, notes=notes)
 
 
 def _text(value: Any) -> str:
@@ -66,11 +68,11 @@ def _ends(confidences: Iterable[float]) -> list[str]:
     return [f"{sure} low", f"{sure} high"]
 
 
-def _book_ends(book: Book) -> list[str]:
+def _book_ends(book: BookRisk) -> list[str]:
     return _ends(trade.confidence for trade in book.listing.trades)
 
 
-def sensitivities(book: Book, rows: Sequence[Row] | None = None) -> Table | None:
+def sensitivities(book: BookRisk, rows: Sequence[Row] | None = None) -> TextTable | None:
     """A line for each of the book's rows, or of those given."""
     rows = book.sensitivities if rows is None else rows
     keys = [
@@ -81,10 +83,10 @@ def sensitivities(book: Book, rows: Sequence[Row] | None = None) -> Table | None
     body = [[*(_text(row[key]) for key in keys), *_estimate(row)] for row in rows]
     names = {row["scenario"] for row in rows}
     notes = [STEPS, *(printable(f"{name}: {text}") for name, text in book.notices if name in names)]
-    return Table([*keys, "value", "s.e."], body, len(keys), notes=notes) if body else None
+    return TextTable([*keys, "value", "s.e."], body, len(keys), notes=notes) if body else None
 
 
-def stresses(book: Book, rows: Sequence[Row] | None = None) -> Table | None:
+def stresses(book: BookRisk, rows: Sequence[Row] | None = None) -> TextTable | None:
     notes = _Notes()
     body = [
         [_text(row["scenario"]), _text(row["stress"]), *_interval(row, "change"), notes.marks(row)]
@@ -93,7 +95,7 @@ def stresses(book: Book, rows: Sequence[Row] | None = None) -> Table | None:
     return notes.table(["scenario", "stress", "change", *_book_ends(book)], body, 2)
 
 
-def fits(book: Book, rows: Sequence[Row] | None = None) -> Table | None:
+def fits(book: BookRisk, rows: Sequence[Row] | None = None) -> TextTable | None:
     rows = book.fits if rows is None else rows
     notes, quoted, body = _Notes(), any(book.trade(row).quote is not None for row in rows), []
     for row in rows:
@@ -106,14 +108,16 @@ def fits(book: Book, rows: Sequence[Row] | None = None) -> Table | None:
     return notes.table(header, body, 2, int(quoted))
 
 
-def totals(book: Book) -> Iterator[Table]:
+def totals(book: BookRisk) -> Iterator[TextTable]:
     """The book's sensitivities by asset, with each one's buckets added up, and then its stresses."""
     if not book.has_totals:
         return
     if sums := summed(book.totals, ("risk", "asset", "other")):
         keys = ["risk", *(key for key in ("asset", "other") if any(row[key] is not None for row in sums))]
         body = [["total", *(_text(row[key]) for key in keys), *_estimate(row)] for row in sums]
-        yield Table(["book", *keys, "value", "s.e."], body, 1 + len(keys), notes=[*book.total_notices, HOW])
+        yield TextTable(
+            ["book", *keys, "value", "s.e."], body, 1 + len(keys), notes=[*book.total_notices, HOW]
+        )
     notes = _Notes()
     body = [
         ["total", _text(r["stress"]), *_interval(r, "change"), notes.marks(r)] for r in book.stress_totals
@@ -122,11 +126,11 @@ def totals(book: Book) -> Iterator[Table]:
         yield table
 
 
-def solutions(rows: Sequence[Row], confidences: Iterable[float]) -> Table:
+def solutions(rows: Sequence[Row], confidences: Iterable[float]) -> TextTable:
     """The solved values, to the second digit of their intervals' widths."""
     body = []
     for row in rows:
         values = [row[key] for key in ("value", "ci_low", "ci_high")]
         cells = [MISSING] * 3 if row["value"] is None else figures(values, [values[2] - values[1]])[:3]
         body.append([_text(row["scenario"]), _text(row["key"]), *cells])
-    return Table(["scenario", "key", "value", *_ends(confidences)], body)
+    return TextTable(["scenario", "key", "value", *_ends(confidences)], body)

@@ -73,7 +73,7 @@ class Past:
 
 
 @dataclass(frozen=True)
-class Watch:
+class MonitoringTimes:
     """When a barrier is monitored.
 
     Attributes
@@ -97,7 +97,9 @@ class Watch:
     from_the_start: bool = True
 
 
-def watch_of(terms: Any, watch: str | int, times: Sequence[float], past: Past, counts_today: bool) -> Watch:
+def watch_of(
+    terms: Any, watch: str | int, times: Sequence[float], past: Past, counts_today: bool
+) -> MonitoringTimes:
     """Work out when a trade's barrier is monitored.
 
     Parameters
@@ -121,26 +123,26 @@ def watch_of(terms: Any, watch: str | int, times: Sequence[float], past: Past, c
     first, today, end = past.day(start), past.day(0), past.day(last)
     if isinstance(watch, str):
         days = tuple(calendar.ordinals(first, min(end, today - 1))) if terms.calendar else None
-        return Watch(start, None, days, start <= 0 <= last, known)
+        return MonitoringTimes(start, None, days, start <= 0 <= last, known)
     if watch == DAILY and terms.calendar:
         every = [*calendar.ordinals(first, end - 1), *[end] * (end > first)]
         count, year = bisect_left(every, today), DAYS_A_YEAR[past.day_counter.day_count]
         to_come = tuple([(day - today) / year for day in every[count:] if day > today])
-        return Watch(start, to_come, tuple(every[:count]), today in every[count : count + 1], known)
+        return MonitoringTimes(start, to_come, tuple(every[:count]), today in every[count : count + 1], known)
     if known and watch < DAILY:
         dates = _counted_dates(terms.start_date, dt.date.fromordinal(end), watch, calendar)
         return _listed(start, [past.day_counter.years(date) for date in dates], past, counts_today=True)
     ticks = range(math.floor((max(start, 0) + _HAIR) * watch) + 1, math.ceil((last - _HAIR) * watch))
     to_come = (*(tick / watch for tick in ticks), *[last] * (last > SAME_TIME))
     if watch >= DAILY and start < 0:
-        return Watch(start, to_come, None, last >= 0, known)
-    return Watch(0.0 if start < 0 else start, to_come, (), abs(last) <= SAME_TIME, known)
+        return MonitoringTimes(start, to_come, None, last >= 0, known)
+    return MonitoringTimes(0.0 if start < 0 else start, to_come, (), abs(last) <= SAME_TIME, known)
 
 
-def _listed(start: float, times: Sequence[float], past: Past, counts_today: bool) -> Watch:
+def _listed(start: float, times: Sequence[float], past: Past, counts_today: bool) -> MonitoringTimes:
     to_come = tuple(time for time in times if time > SAME_TIME)
     days = tuple(past.day(time) for time in times if time < -SAME_TIME)
-    return Watch(start, to_come, days, counts_today and len(days) + len(to_come) < len(times))
+    return MonitoringTimes(start, to_come, days, counts_today and len(days) + len(to_come) < len(times))
 
 
 def _counted_dates(start: dt.date, end: dt.date, count: int, calendar: BusinessCalendar) -> list[dt.date]:

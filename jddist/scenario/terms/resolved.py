@@ -10,7 +10,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from jddist.scenario.terms.past import Past, Watch
+from jddist.scenario.terms.past import MonitoringTimes, Past
 from jddist.scenario.terms.payoff import Payoff
 from jddist.scenario.times import SAME_TIME, DayCounter
 
@@ -91,7 +91,7 @@ class ResolvedBarrier:
     levels: tuple[float, ...]
     side: int
     knocks_in: bool
-    watch: Watch
+    watch: MonitoringTimes
     touched: bool | None
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from jddist.language import reader
+from jddist.language.dated import DatedScript, dated_script
 from jddist.language.interpreter import Variables
-from jddist.language.timeline import Timeline, timeline_of
 from jddist.scenario.terms.resolved import Resolved
 
 
@@ -33,7 +33,7 @@ class ResolvedScript(Resolved):
         """The dates to come; with none left, the last payment, or today."""
         return self.schedule[self.passed :] or (max(*self.payments, 0.0),)
 
-    def timeline(self, today: Variables | None = None) -> Timeline:
+    def dated(self, today: Variables | None = None) -> DatedScript:
         """Return all its dates, or with the variables after today those to come."""
         product, assets = reader.product_in(self.text, self.product), len(self.past.spot)
-        return timeline_of(product, self.terms, assets, None if today is None else tuple(today.items()))
+        return dated_script(product, self.terms, assets, None if today is None else tuple(today.items()))

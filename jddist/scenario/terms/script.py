@@ -11,9 +11,9 @@ from pydantic import Field
 
 from jddist.errors import InputError
 from jddist.language import reader
+from jddist.language.dated import DatedScript, dated_script
 from jddist.language.interpreter import SAME_MOMENT
 from jddist.language.product import Product
-from jddist.language.timeline import Timeline, timeline_of
 from jddist.parsing.fields import Number, field
 from jddist.parsing.labels import Labelled, order
 from jddist.parsing.table import Fault, Faults, folded_keys, under
@@ -183,10 +183,10 @@ class Script(Terms):
         if ordered:
             script = self._with(terms=TermValues(self.terms | ordered))
             script._stated = dating.Stated(self._stated.given, {"terms": script.terms}, self._stated.notices)
-        script._timeline(assets)
+        script._dated_script(assets)
         return script
 
-    def _timeline(self, assets: int) -> Timeline:
+    def _dated_script(self, assets: int) -> DatedScript:
         """Return all the dates with what each does. Raise `InputError` unless the script can run on them."""
         product, numbers = self._product, self._numbers()
         if all(numbers[block.schedule] == () for block in product.blocks):
@@ -194,7 +194,7 @@ class Script(Terms):
             raise Faults(
                 [(f"terms.{name}", "the schedule is empty, so nothing ever happens; give it a date")]
             )
-        return timeline_of(product, tuple(numbers.items()), assets, None)
+        return dated_script(product, tuple(numbers.items()), assets, None)
 
     def _last_date(self) -> tuple[str, dt.date] | None:
         moments = ((f"terms.{name}", last) for name, x in self.terms.items() for last in one_each(x, 1)[-1:])
@@ -228,22 +228,22 @@ class Script(Terms):
         return self._times({block.schedule for block in self._product.blocks})[0] < SAME_MOMENT
 
     def _resolved(self, past: Past) -> ResolvedScript:
-        timeline = self._timeline(len(past.spot))
-        schedule = tuple(step.time for step in timeline.steps)
+        dated = self._dated_script(len(past.spot))
+        schedule = tuple(step.time for step in dated.steps)
         return ResolvedScript(
             past=past,
             start=self._times({block.schedule for block in self._product.blocks})[0],
             schedule=schedule,
-            payments=tuple(max((step.time, *step.date.record.payments)) for step in timeline.steps),
+            payments=tuple(max((step.time, *step.date.effects.payments)) for step in dated.steps),
             text=self.text,
-            product=timeline.product.name,
-            terms=tuple(timeline.terms.items()),
+            product=dated.product.name,
+            terms=tuple(dated.terms.items()),
             credit_spread=self.credit_spread,
         )
 
     def _notices(self, spot: PerAsset, assets: int) -> Iterator[str]:
         product, numbers = self._product, self._numbers()
-        stages = (stage for step in self._timeline(assets).steps for stage in (step.period, step.date))
+        stages = (stage for step in self._dated_script(assets).steps for stage in (step.period, step.date))
         if assets > 1 and 0 < (read := len({asset for stage in stages for asset in stage.assets})) < assets:
             yield f"{product.name} reads only {read} of the {assets} assets; name its own in underlyings"
         for name in sorted(product.schedules):

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Annotated, Any, NoReturn
 
+from jddist.language.dated import Window
 from jddist.language.limits import MAX_ITEMS
-from jddist.language.timeline import Window
 from jddist.parsing.dates import is_dated, is_tenor, tenor, to_date, to_date_list
 from jddist.parsing.fields import Number, each, field, to_flag, whole
 from jddist.parsing.labels import labelled, like

@@ -19,7 +19,7 @@ from jddist.language.arithmetic import Value
 from jddist.language.interpreter import SAME_MOMENT, Interpreter, Variables
 from jddist.language.monitoring import Monitoring, monitoring_of
 from jddist.language.product import Block, Product
-from jddist.language.unknowns import Record, Unknown, broadcast, filled, flattened, sources_of, unknown
+from jddist.language.unknowns import Effects, Unknown, broadcast, filled, flattened, sources_of, unknown
 
 Pairs = tuple[tuple[str, Value], ...]
 _ONLY_FLAGS = (
@@ -42,7 +42,7 @@ class Window(NamedTuple):
         return hash(tuple(self))
 
 
-class Watch(NamedTuple):
+class MonitoredBlocks(NamedTuple):
     """Blocks that run on the extremes of the prices over `times`, or with None over the whole period."""
 
     blocks: tuple[Block, ...]
@@ -68,17 +68,17 @@ class Stage:
 
     before: Variables
     after: Variables
-    record: Record = field(default_factory=Record)
+    effects: Effects = field(default_factory=Effects)
     ends: bool = False
     state: tuple[str, ...] = ()
     assets: tuple[int, ...] = ()
 
 
-class Step(NamedTuple):
+class ScriptDate(NamedTuple):
     """One date, with the period that leads to it. `runs` are its blocks, each with its own count."""
 
     time: float
-    watch: Watch | None
+    watch: MonitoredBlocks | None
     runs: tuple[tuple[Block, int], ...]
     period: Stage
     date: Stage
@@ -88,7 +88,7 @@ class _NeedsDates(Exception):
     """A block that was taken to be monitored must run on dates of its own."""
 
 
-class Timeline:
+class DatedScript:
     """The steps of a contract. Building one checks the script against its terms, and raises `InputError`.
 
     Parameters
@@ -103,7 +103,7 @@ class Timeline:
     ----------
     first : dict
         The variables before the first step.
-    steps : list of Step
+    steps : list of ScriptDate
     """
 
     def __init__(
@@ -132,7 +132,7 @@ class Timeline:
         self._find_state()
 
     def _set_up(self) -> Variables:
-        interpreter = Interpreter(self.product, self.terms, {}, unknown, Record())
+        interpreter = Interpreter(self.product, self.terms, {}, unknown, Effects())
         interpreter.set_up()
         return interpreter.variables
 
@@ -159,7 +159,7 @@ class Timeline:
                     dates[time].append((block, count))
         return dates
 
-    def _steps(self, monitored: Sequence[Block]) -> Iterator[Step]:
+    def _steps(self, monitored: Sequence[Block]) -> Iterator[ScriptDate]:
         start, variables, certain = -math.inf if self._is_whole else 0.0, self.first, True
         for time, runs in self._dates(monitored).items():
             period = Stage(variables, variables)
@@ -176,12 +176,14 @@ class Timeline:
                     period = self._stage(twice, time, widened, certain)
                 variables = _restarted(period.after)
             date = self._stage(runs, time, variables, certain)
-            yield Step(time, watch, tuple(runs), period, date)
+            yield ScriptDate(time, watch, tuple(runs), period, date)
             if date.ends:
                 return
-            start, variables, certain = time, _restarted(date.after), certain and date.record.certain
+            start, variables, certain = time, _restarted(date.after), certain and date.effects.certain
 
-    def _watch(self, monitored: Sequence[Block], start: float, end: float, known: Variables) -> Watch | None:
+    def _watch(
+        self, monitored: Sequence[Block], start: float, end: float, known: Variables
+    ) -> MonitoredBlocks | None:
         """Return what is monitored strictly between two dates."""
         due: dict[Block, tuple[float, ...] | None] = {}
         for block in monitored:
@@ -194,7 +196,7 @@ class Timeline:
             return None
         blocks = tuple(due)
         if len(set(due.values())) == 1 and (found := self._monitoring(blocks, known, due[blocks[0]])):
-            return Watch(blocks, due[blocks[0]], found)
+            return MonitoredBlocks(blocks, due[blocks[0]], found)
         unfit = [block for block in blocks if not self._monitoring((block,), known, due[block])]
         if dated := [block for block in unfit or blocks if due[block]]:
             raise _NeedsDates(min(dated, key=lambda block: len(self._times[block])))
@@ -212,9 +214,9 @@ class Timeline:
         """Run some blocks on placeholders. Most dates repeat an earlier one."""
         key = tuple((b, b.counter and count, b.timed and time) for b, count in runs), _signature(known)
         if key not in self._seen:
-            interpreter = Interpreter(self.product, self.terms, known, unknown, record := Record(certain))
+            interpreter = Interpreter(self.product, self.terms, known, unknown, effects := Effects(certain))
             ends = any(interpreter.run(block, count, time, self._spot) for block, count in runs)
-            self._seen[key] = interpreter.variables, record, ends
+            self._seen[key] = interpreter.variables, effects, ends
             self._operations += interpreter.operations
             if self._operations > limits.MAX_OPERATIONS:
                 raise self.product.fault(
@@ -230,7 +232,7 @@ class Timeline:
         for stage in (stage for step in reversed(self.steps) for stage in (step.date, step.period)):
             numbers = flattened(stage.after)
             handed_on = (numbers.get(slot, numbers.get(slot.partition("[")[0])) for slot in later)
-            wanted = stage.record.sources | sources_of(*handed_on)
+            wanted = stage.effects.sources | sources_of(*handed_on)
             stage.state = later = tuple(sorted(source for source in wanted if isinstance(source, str)))
             stage.assets = tuple(sorted(source for source in wanted if isinstance(source, int)))
             if len(later) > limits.MAX_STATE:
@@ -242,9 +244,9 @@ class Timeline:
 
 
 @lru_cache(maxsize=2048)
-def timeline_of(product: Product, terms: Pairs, assets: int, today: Pairs | None) -> Timeline:
-    """Return a timeline, which each copy of a scenario and each moved market asks for again."""
-    return Timeline(product, dict(terms), assets, None if today is None else dict(today))
+def dated_script(product: Product, terms: Pairs, assets: int, today: Pairs | None) -> DatedScript:
+    """Return a dated script, which each copy of a scenario and each moved market asks for again."""
+    return DatedScript(product, dict(terms), assets, None if today is None else dict(today))
 
 
 def _aligned(schedules: Mapping[Block, Value]) -> dict[Block, Any]:

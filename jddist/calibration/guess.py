@@ -120,7 +120,7 @@ def guess_of(source: Any, asked: Asked, **dates: Any) -> Guess:
         model = model._with(fit=model._fit)
     # A Scenario gave its notices when it was built.
     given = () if isinstance(source, Scenario) else model._unquoted()._notices(day_counter)
-    for notice in (*given, *quotes.notices(day_counter)):
+    for notice in (*given, *(model.quotes or quotes).notices(day_counter)):
         logger.warning("%s", notice)
     return Guess(model, day_counter, tables, name)
 

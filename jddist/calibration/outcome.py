@@ -46,8 +46,15 @@ class Calibration:
 
     @property
     def quotes(self) -> list[dict[str, Any]]:
-        """The quotes in their order, each with its columns and ``model_volatility``."""
-        return [{**quote.given, "model_volatility": volatility} for quote, volatility in self._compared]
+        """The quotes in their order, each with its columns and ``model_volatility``.
+
+        One whose weight the fit has changed, for its spread or its distance, also has ``weight_used``.
+        """
+        return [
+            {**quote.given, "model_volatility": volatility}
+            | ({} if quote.weight == quote.given.get("weight", 1) else {"weight_used": quote.weight})
+            for quote, volatility in self._compared
+        ]
 
     def __repr__(self) -> str:
         return f"Calibration(rmse={self.rmse:.6g}, model={self.model!r}, notices={self.notices!r})"

@@ -47,7 +47,7 @@ from jddist.scenario.terms.script_source import SOURCES
 logger = logging.getLogger("jddist")
 
 _KINDS = {
-    Kind.TEXT: "name names underlyings asset law clock payoff style kind call "
+    Kind.TEXT: "quotes fit name names underlyings asset law clock payoff style kind call "
     "method terms regression day_count every calendar roll holidays quote_basis product text file",
     Kind.AMOUNT: "spot strike weights level barrier initial notional amount quantity quote",
     Kind.COUNT: "periods substeps seed paths points training_paths training_points outer_paths inner_paths",

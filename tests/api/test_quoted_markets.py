@@ -94,6 +94,7 @@ def test_heston_needs_no_first_guess_and_an_asset_without_quotes_keeps_its_law()
     assert (heston.v0[0], heston.theta[0], heston.sigma[0]) == pytest.approx((0.16, 0.16, 0))
 
 
+@pytest.mark.slow
 def test_bates_adds_jumps_to_the_quoted_assets_alone():
     rows = [row | {"asset": "A"} for row in quoted(market(heston=HESTON, jumps=[MERTON]), options(strikes=7))]
     model = fitted([trade("A", "C", fit="bates", quotes=rows, volatility=0.4)])[0].model

@@ -72,7 +72,7 @@ def test_with_other_jumps_it_is_the_transform(jumps):
     np.testing.assert_allclose(found, expected, atol=2e-5)
 
 
-@pytest.mark.parametrize("jumps", [[], [KOU]])
+@pytest.mark.parametrize("jumps", [[], pytest.param([KOU], marks=pytest.mark.slow)])
 def test_a_skew_with_curves_and_dividends_is_the_backward_grids(jumps):
     model = {"spot": 100, "rate": RATE, "dividend": 0.01, "volatility": SKEW, "discrete_dividends": DIVIDENDS}
     model, terms = model | {"jumps": jumps}, [(0.5, 70), (0.5, 110), (2, 60), (2, 125)]
@@ -117,7 +117,13 @@ def test_real_quotes_are_met_by_a_surface_without_spikes():
 
 
 @pytest.mark.parametrize(
-    "more", [{}, {"jumps": [MERTON | {"intensity": 0.1}], "discrete_dividends": DIVIDENDS}]
+    "more",
+    [
+        {},
+        pytest.param(
+            {"jumps": [MERTON | {"intensity": 0.1}], "discrete_dividends": DIVIDENDS}, marks=pytest.mark.slow
+        ),
+    ],
 )
 def test_the_reported_errors_are_those_of_the_model_that_comes_back(more):
     rows = quoted(market(heston=HESTON, **more), options(strikes=9))
@@ -156,6 +162,7 @@ def test_a_tight_spread_counts_for_more():
     wide = {"maturity": 1, "strike": 101, "bid_volatility": 0.24, "ask_volatility": 0.32}
     fit = jddist.calibrate(market(volatility=0.2), [*rows, wide], fit="local")
     assert fit.inside_spreads == 1 and fit.quotes[-1]["implied_volatility"] == pytest.approx(0.28)
+    assert fit.quotes[-1]["weight_used"] == pytest.approx(1 / 40**2, rel=0.1)
     mids = [[1, quote["strike"], quote["implied_volatility"]] for quote in fit.quotes]
     assert np.abs(errors(jddist.calibrate(market(volatility=0.2), mids, fit="local"))[:-1]).max() > 0.001
 

@@ -30,7 +30,7 @@ def probed(model):
         ("local", False),
         ("local", True),
         ("curve", True),
-        ("heston", False),
+        pytest.param("heston", False, marks=pytest.mark.slow),
         pytest.param("bates", False, marks=pytest.mark.slow),
     ],
 )

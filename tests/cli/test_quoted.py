@@ -46,6 +46,7 @@ def test_the_fit_replaces_what_the_scenario_had(jddist, fit, key):
     assert model.keys() == {"spot", "rate", key} and isinstance(model[key], dict)
 
 
+@pytest.mark.slow
 def test_a_markets_own_quotes_are_fitted_and_drawn(jddist, folder):
     columns = '[quote_columns]\nWho = "asset"\nWhen = "maturity"\nLevel = "strike"\n'
     (folder / "data/market.toml").write_text(f'{MARKET}quotes = "../rows.csv"\n{columns}')

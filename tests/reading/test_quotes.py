@@ -123,10 +123,14 @@ def test_a_workbook_has_a_sheet_for_each_asset(tmp_path, caplog):
         used(path, names=["Aldor"])
 
 
-def test_a_symbol_names_the_asset_only_where_it_can():
+def test_a_symbol_names_the_asset_only_where_it_can(caplog):
     text = "Symbol,maturity,strike,iv\n{},1,100,0.2\n{},1,50,0.3\n"
     assert used(text.format("A", "B"), [100, 50], names=["A", "B"]) == {(1, 100, 0): 0.2, (1, 50, 1): 0.3}
     assert len(used(text.format("A270115C100", "A270115P50"), names=["A"])) == 2
+    assert not caplog.text
+    rows = "".join(f"{name},1,{k},0.2\n" for name in "AB" for k in (90, 100, 110))
+    jddist.calibrate(jddist.Model(100, 0, 0.5), io.StringIO("Ticker,maturity,strike,iv\n" + rows))
+    assert "the quotes under 'A', 'B' are all taken for the one asset's" in caplog.text
 
 
 def test_rows_without_a_quote_are_counted_and_other_columns_named_in_one_notice_each(caplog):

@@ -55,7 +55,7 @@ _TITLES = {
     "ask_volatility": ["askvolatility", *_qualified("ask", "offer"), "iva"],
     "weight": ["weight"],
     # An earlier fit's quotes may be fitted again.
-    "comment": ["modelvolatility"],
+    "comment": ["modelvolatility", "weightused"],
 }
 _MEANINGS = {title: (key, titles.index(title)) for key, titles in _TITLES.items() for title in titles}
 _SIDE = "calls?|puts?|[cp](?![a-z])"

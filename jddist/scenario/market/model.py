@@ -317,6 +317,8 @@ class Model(Table):
             yield from self.quotes.notices(day_counter)
         if self.quotes and self.fitted:
             yield from (*self.fitted.errors, *self.fitted.notices)
+            if self.fitted.heston:
+                yield from self.fitted.heston._correlation_notices(self.correlation, self.assets)
         for asset, surface in self._surfaces().items():
             spot = self.spot[asset] if isinstance(self.spot, tuple) else self.spot
             yield from surface._notices(f"model.{self._surface_key(asset)}", spot)

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from jddist.errors import InputError
 from jddist.parsing.numerals import as_sequence, inline
 from jddist.parsing.table import Fault, Faults
-from jddist.parsing.words import counted, folded, shown
+from jddist.parsing.words import counted, folded, listed, shown
 from jddist.scenario.assets import position
 from jddist.scenario.limits import MAX_QUOTES, MAX_YEARS
 from jddist.scenario.market import sheets
@@ -28,6 +29,8 @@ Cells = tuple[Mapping[str, Any], Mapping[str, Any]]
 # A trade is far beyond the quotes if it lasts this many times as long, and at least so many years longer.
 _FAR_BEYOND, _YEARS_BEYOND = 1.25, 0.1
 _MOST_FAULTS = 100
+# A symbol on this many rows is an underlying's, and not one option's.
+_ROWS_OF_AN_ASSET = 3
 
 
 class RowFaults:
@@ -81,7 +84,7 @@ class Quotes:
         read, faults, terms = [], faults or RowFaults(), Counter[Any]()
         for count, (cells, others) in enumerate(rows):
             if count == MAX_QUOTES:
-                raise ValueError(f"they are past the limit of {MAX_QUOTES:,} quotes; leave some out")
+                raise InputError(f"they are past the limit of {MAX_QUOTES:,} quotes; leave some out")
             try:
                 read.append(row := QuoteRow.of(cells, **others))
                 terms[row.volatility and (row.expiry or row.maturity)] += 1
@@ -94,7 +97,7 @@ class Quotes:
         faults.refuse()
         if not any(row.volatility for row in read):
             cause = "every row's implied_volatility is missing" if terms else "there are none"
-            raise ValueError(f"too few quotes: {cause}; give one for each option")
+            raise InputError(f"too few quotes: {cause}; give one for each option")
         return cls(tuple(read), terms, tuple(remarks))
 
     def __len__(self) -> int:
@@ -138,6 +141,12 @@ class Quotes:
             if labels and (assets > 1 or labels & set(map(folded, names or ()))):
                 rows = (replace(row, asset=row.asset or row.label or None) for row in self.rows)
                 quotes = replace(self, rows=tuple(rows))
+            elif 1 < len(labels) <= len(self.rows) / _ROWS_OF_AN_ASSET:
+                given = listed(list(dict.fromkeys(row.label for row in self.rows if row.label)))
+                remark = f"the quotes under {given} are all taken for the one asset's"
+                quotes = replace(
+                    self, remarks=tuple(dict.fromkeys([*self.remarks, f"{remark}; remove any others"]))
+                )
             quotes.by_asset(names, assets)
             self._known[key] = quotes
         return self._known[key]

@@ -7,16 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from jddist.errors import InputError
-from jddist.parsing.words import folded, listed, shown, suggestion
+from jddist.parsing.words import folded, listed, shown
 from jddist.reading.decoding import decode
 from jddist.reading.sheets import units
 from jddist.reading.sheets.delimited import read_csv
 from jddist.reading.sheets.frames import read_frame
-from jddist.reading.sheets.records import Records
-from jddist.reading.sheets.sheet import SURE_TITLES, Column, IsTitle, Kind, Sheet
+from jddist.reading.sheets.sheet import SURE_TITLES, IsTitle, Sheet
 from jddist.reading.sheets.workbook import ZIP_MARK, read_workbook
-from jddist.reading.sources import Readable, Room, Source
-from jddist.scenario.book import refuse
+from jddist.reading.sources import Room, Source
 
 logger = logging.getLogger("jddist")
 
@@ -78,64 +76,3 @@ def unknown_title(title: str, cause: str) -> InputError:
     """Make the error for a column that is neither an input nor kept."""
     stop = "" if cause.endswith("?") else "."
     return InputError(f"{cause}{stop} If it is no input, pass --keep {shown(title)} (keep= in Python)")
-
-
-def read_rows(
-    source: Readable,
-    columns: Mapping[str, Kind],
-    aliases: Mapping[str, str] | None = None,
-    keep: str | Iterable[str] | None = None,
-) -> list[tuple[str, dict[str, Any], dict[str, str]]]:
-    """Read a sheet whose columns are known, such as one of quotes.
-
-    Parameters
-    ----------
-    source : path, open file or pandas.DataFrame
-    columns : mapping of str to Kind
-        The titles that it may have, with what each holds.
-    aliases : mapping of str to str, optional
-        Other titles for those columns.
-    keep : str or list of str, optional
-        The titles of columns that are no input.
-
-    Returns
-    -------
-    list of (str, dict, dict)
-        Each row's place, such as ``"quotes.csv, row 3"``, its filled cells by title (text with decimal
-        points, numbers or dates), and its kept text.
-
-    Raises
-    ------
-    InputError
-        Listing what is wrong with the file, its titles and its cells.
-    """
-    names = {
-        folded(alias): name for alias, name in [*zip(columns, columns, strict=True), *(aliases or {}).items()]
-    }
-
-    def to_column(title: str, kept: bool) -> Column | None:
-        if name := names.get(folded(title)):
-            return Column(name, columns[name])
-        if not kept:
-            raise unknown_title(title, f"unknown title; {suggestion(title, columns)}")
-        return None
-
-    opened, room, titles = Source(source), Room(), to_titles(keep)
-    rows, faults = [], []
-    try:
-        content = content_of(opened, room)
-        if not (sheets := sheets_of(content, opened.label, room, lambda title: folded(title) in names, bool)):
-            raise InputError(f"no header row was found; add one with titles from: {', '.join(columns)}")
-        for sheet in sheets:
-            records = Records(sheet, opened.label, to_column, titles)
-            faults += [
-                f"{opened.label}, {sheet.place(sheet.header[0])}: {key}: {text}"
-                for key, text in records.faults
-            ]
-            for record in records.read(lambda column, row: True):
-                rows.append((place := f"{opened.label}, {record.place}", record.values, record.kept))
-                faults += [": ".join(filter(None, (place, key, text))) for key, text in record.faults]
-    except InputError as error:
-        raise InputError(f"{opened.label}: {error}") from None
-    refuse([*faults, *unfound(titles, (title for _, _, kept in rows for title in kept))])
-    return rows

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from jddist.reading import examples, load
-from jddist.reading.rows import Kind, read_rows
 from jddist.scenario import Curve, Model, Option, Scenario
 
 HEADER = [
@@ -168,19 +167,6 @@ def test_open_files_are_read_and_left_open(write):
         with path.open(mode) as file:
             assert load(file) == load(path) and not file.closed
     assert load([io.StringIO(examples.text()), workbook()])[1] == TRADE
-
-
-def test_any_sheet_can_be_read_by_its_titles():
-    columns = {"expiry": Kind.TIME, "strike": Kind.AMOUNT, "volatility": Kind.NUMBER}
-    text = "Quotes\nExpiry;Strike;IV (%);Bid\n03.04.2027;4.400;21,5;x\n15.06.2027;4.500,5;22;y\n"
-    rows = read_rows(io.StringIO(text), columns, {"iv": "volatility"}, keep="bid")
-    assert rows[0] == (
-        "input, row 3",
-        {"expiry": "2027-04-03", "strike": "4400", "volatility": "21.5%"},
-        {"Bid": "x"},
-    )
-    with pytest.raises(ValueError, match="column 'Bid': unknown title"):
-        read_rows(io.StringIO(text), columns, {"iv": "volatility"})
 
 
 def test_a_formula_that_claims_text_and_has_no_value_is_refused(refusal):

@@ -7,6 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jddist.contracts import expressions as ex
+from jddist.contracts.day import Day
+from jddist.contracts.expressions import Value
 from jddist.processes.periods import HAIR, Barrier, Monitor, Period
 from jddist.scenario.terms.past import MonitoringTimes
 
@@ -25,6 +28,11 @@ def periods_to(
     stops = {*times, start or 0.0, watch.start if watch and watch.times is None else 0.0}
     ends = sorted(float(time) for time in stops if time > 0)
     return list(map(Period, [0.0, *ends], ends))
+
+
+def latch(day: Day, touched: Value) -> None:
+    """Keep a touch in the flag ``touched``, for good."""
+    day.state["touched"] = ex.either(day.state["touched"], touched)
 
 
 def barrier_at(levels: np.ndarray, side: int) -> Barrier:

@@ -151,9 +151,8 @@ class Closes:
     def _remedy(self, asset: int) -> str:
         if self.past.fixings is None:
             dated = self.past.day_counter.today is not None
-            return "pass the closes with --fixings (fixings= in Python)" + ", and use calendar dates" * (
-                not dated
-            )
+            remedy = "pass the closes with --fixings (fixings= in Python)"
+            return remedy if dated else f"{remedy}, and use calendar dates"
         if self._extract is not None:
             return "a stored trade keeps only the closes that its own terms need, so load it with the fixings"
         if self._series[asset] is None and not self.past.names:

@@ -59,6 +59,10 @@ class Observations(NamedTuple):
     touched: Sequence[Value] = ()
 
 
+NO_PRICES = Observations((), 0.0)
+"""For a past date whose logic is handed what it needs in some other way."""
+
+
 @functools.lru_cache(maxsize=16)
 def unknown_observations(assets: int, barriers: int) -> Observations:
     """Those of a date to come."""

@@ -63,9 +63,9 @@ class WorstOfNote(Contract):
 
     def observe(self, day: Day, date: int) -> None:
         if self._initials and (barrier := self._note.barrier):
-            self._logic.observe(day, self._worst(day, day.lowest) <= barrier.levels[0] * (1 + barriers.TIE))
+            barriers.latch(day, self._worst(day, day.lowest) <= barrier.levels[0] * (1 + barriers.TIE))
         else:
-            self._logic.observe(day, day.touched[0])
+            barriers.latch(day, day.touched[0])
 
     def act(self, day: Day, date: int) -> None:
         time = self.periods[date - 1].end

@@ -6,12 +6,13 @@ import functools
 import itertools
 from bisect import bisect_right
 from collections.abc import Sequence
+from typing import cast
 
 from jddist.contracts import expressions as ex
 from jddist.contracts.barriers import TIE
-from jddist.contracts.day import ISSUER, Day, Observations
+from jddist.contracts.day import ISSUER, NO_PRICES, Day, Observations
 from jddist.contracts.expressions import Value
-from jddist.contracts.replay import TOUCHED, Replay
+from jddist.contracts.replay import Replay
 from jddist.contracts.touches import BarrierPast
 from jddist.errors import InputError
 from jddist.parsing.words import counted, plain
@@ -29,10 +30,6 @@ class NoteLogic:
     def __init__(self, note: ResolvedNote) -> None:
         self.note, self.last = note, len(note.schedule) - 1
         self._equal_coupons = len(set(note.coupons)) == 1
-
-    def observe(self, day: Day, touched: Value) -> None:
-        """Latch the barrier."""
-        day.state["touched"] = ex.either(day.state["touched"], touched)
 
     def act(self, day: Day, number: int, worst: Value) -> None:
         """Decide the coupon of an observation, counted from 0, and then the call or the redemption."""
@@ -88,7 +85,7 @@ def _reaches(worst: Value, level: float) -> Value:
 def worst_of(prices: Sequence[Value], initial: Sequence[Value]) -> Value:
     """The lowest price over its initial one."""
     ratios = [price / fixing for price, fixing in zip(prices, initial, strict=True)]
-    return ex.minimum(*ratios) if any(isinstance(ratio, ex.Expr) for ratio in ratios) else min(ratios)  # type: ignore[type-var]
+    return ex.minimum(*ratios) if ex.Expr in map(type, ratios) else min(cast(list[float], ratios))
 
 
 def initial_prices(note: ResolvedNote) -> tuple[float, ...] | None:
@@ -122,8 +119,7 @@ def replay_note(note: ResolvedNote, replay: Replay) -> None:
     replay.state["touched"] = max(replay.state["touched"], barrier.by_hand)
     times, owed = note.schedule[: note.passed], [0.0]
     for number, time in enumerate(times):
-        if barrier.advance(time):
-            replay.run(barrier.time, Observations((), 0.0), functools.partial(_touch, logic))
+        barrier.advance(time)
         if not by_hand:
             assert initial
             owed = [replay.state.get("missed_coupons", 0.0)]
@@ -136,8 +132,8 @@ def replay_note(note: ResolvedNote, replay: Replay) -> None:
             _undecided(note, replay, number)
         if replay.ended:
             break
-    if not replay.ended and barrier.advance(0.0):
-        replay.run(barrier.time, Observations((), 0.0), functools.partial(_touch, logic))
+    if not replay.ended:
+        barrier.advance(0.0)
     if not by_hand:
         barrier.check()
         _check_missed(note, replay, owed[0] if times and times[-1] >= -SAME_TIME else None)
@@ -145,11 +141,6 @@ def replay_note(note: ResolvedNote, replay: Replay) -> None:
     replay.figures |= _figures(note, replay, initial)
     if levels and not replay.state["touched"]:
         replay.open_barrier = tuple(level / (1 + TIE) for level in levels)
-
-
-def _touch(logic: NoteLogic, day: Day) -> None:
-    logic.observe(day, 1.0)
-    day.mark(TOUCHED)
 
 
 def _struck(note: ResolvedNote, replay: Replay, by_hand: bool) -> tuple[float, ...] | None:
@@ -173,10 +164,10 @@ def _struck(note: ResolvedNote, replay: Replay, by_hand: bool) -> tuple[float, .
 def _today_by_hand(logic: NoteLogic, replay: Replay, number: int, worst: Value) -> None:
     """Decide today's observation on the spots. What the note says it owes stays owed, unless it ends."""
     given = replay.state
-    day = Day(0.0, Observations((), 0.0), given)
+    day = Day(0.0, NO_PRICES, given)
     logic.act(day, number, worst)
     if day.alive and "missed_coupons" in given:
-        day = Day(0.0, Observations((), 0.0), given | {"missed_coupons": 0.0})
+        day = Day(0.0, NO_PRICES, given | {"missed_coupons": 0.0})
         logic.act(day, number, worst)
         if bool(day.state["missed_coupons"]) != bool(given["missed_coupons"]):
             fate = "missed" if day.state["missed_coupons"] else "paid"
@@ -227,7 +218,7 @@ def _figures(note: ResolvedNote, replay: Replay, initial: Sequence[float] | None
     """The accrued coupon, the next date, and the distances to the levels."""
     if replay.ended:
         return {"accrued": _accrued(note) if replay.unpaid else 0.0}
-    worst = float(worst_of(note.past.spot, initial or note.past.spot))  # type: ignore[arg-type]
+    worst = cast(float, worst_of(note.past.spot, initial or note.past.spot))
     call = next((number for number in note.calls if number >= note.passed and note.call == "auto"), None)
     starts = note.start is not None and note.start > SAME_TIME
     return {
@@ -246,8 +237,4 @@ def _accrued(note: ResolvedNote) -> float | None:
         return 0.0
     if (began := payments[number - 1] if number else note.accrues_from) is None:
         return None
-    return (
-        note.notional * note.coupons[number] * max(-began, 0.0) / (payments[number] - began)
-        if began < 0
-        else 0.0
-    )
+    return note.notional * note.coupons[number] * -began / (payments[number] - began) if began < 0 else 0.0

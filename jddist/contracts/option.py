@@ -56,7 +56,7 @@ class Bermudan(Contract):
                 self.named_levels = [*self.named_levels, self.payoff.level_at(barrier.levels)]
 
     def observe(self, day: Day, date: int) -> None:
-        self._logic.observe(day, day.touched[0])
+        barriers.latch(day, day.touched[0])
 
     def act(self, day: Day, date: int) -> None:
         time = self.periods[date - 1].end if date else 0.0

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from jddist.contracts import expressions as ex
-from jddist.contracts.barriers import TIE
-from jddist.contracts.day import HOLDER, Day, Observations
+from jddist.contracts.barriers import TIE, latch
+from jddist.contracts.day import HOLDER, NO_PRICES, Choice, Day
 from jddist.contracts.expressions import Value
 from jddist.contracts.payoffs import resolve_payoff
-from jddist.contracts.replay import TOUCHED, Replay
+from jddist.contracts.replay import Replay
 from jddist.contracts.touches import BarrierPast
 from jddist.processes import resolve_process
 from jddist.processes.periods import Horizon
@@ -24,22 +23,16 @@ from jddist.scenario.times import SAME_TIME
 class OptionLogic:
     """The option's rules. With a barrier, its state is ``touched``."""
 
+    observe = staticmethod(latch)
+
     def __init__(self, option: ResolvedOption) -> None:
         self.option = option
-
-    def observe(self, day: Day, touched: Value) -> None:
-        """Latch the barrier."""
-        day.state["touched"] = ex.either(day.state["touched"], touched)
 
     def act(self, day: Day, amount: Value, when: float) -> None:
         """Offer exercise for this much, unless the barrier forbids it."""
         touched, barrier = day.state.get("touched", 0.0), self.option.barrier
-        day.choose(
-            HOLDER,
-            amount,
-            when=when,
-            where=touched if barrier and barrier.knocks_in else ex.negation(touched),
-        )
+        allowed = touched if barrier and barrier.knocks_in else ex.negation(touched)
+        day.choose(HOLDER, amount, when=when, where=allowed)
 
 
 def replay_option(option: ResolvedOption, replay: Replay) -> None:
@@ -55,11 +48,9 @@ def replay_option(option: ResolvedOption, replay: Replay) -> None:
     if barrier.by_hand and knocks_out:
         return replay.end(None)
     for time in [*(time for time in option.schedule[:-1] if time < -SAME_TIME), min(end, 0.0)]:
-        if barrier.advance(time):
-            replay.run(barrier.time, Observations((), 0.0), functools.partial(_touch, logic))
-            if knocks_out:
-                replay.end(barrier.time, "knocked out")
-                break
+        if barrier.advance(time) and knocks_out:
+            replay.end(barrier.time, "knocked out")
+            break
         if time < min(end, 0.0):
             replay.tell(time, "not exercised")
     if not by_hand:
@@ -70,11 +61,6 @@ def replay_option(option: ResolvedOption, replay: Replay) -> None:
         replay.figures |= _figures(option, replay)
         replay.open_barrier = terms.levels if terms and not replay.state["touched"] else None
     return None
-
-
-def _touch(logic: OptionLogic, day: Day) -> None:
-    logic.observe(day, 1.0)
-    day.mark(TOUCHED)
 
 
 def _expire(logic: OptionLogic, replay: Replay) -> None:
@@ -91,23 +77,21 @@ def _expire(logic: OptionLogic, replay: Replay) -> None:
         prices = replay.prices(time)
         missing = [price for price in prices if isinstance(price, ex.Expr)]
         logic.act(day, missing[0] if missing else _payoff(option, prices), when)
-        offers, day.events = day.events, []
+        offers, day.events = [event for event in day.events if isinstance(event, Choice)], []
         day.mark("expired")
-        for (
-            offer
-        ) in offers:  # On the last date nothing is left to choose, and the holder takes what there is.
-            day.pay(offer.amount, when=when)  # type: ignore[union-attr]
+        # On the last date nothing is left to choose, and the holder takes what there is.
+        for offer in offers:
+            day.pay(offer.amount, when=when)
         day.end()
 
-    return replay.run(time, Observations((), 0.0), expire)
+    return replay.run(time, NO_PRICES, expire)
 
 
 def _payoff(option: ResolvedOption, prices: Sequence[Value]) -> float:
     """What exercise pays at these prices. A payoff takes its units from a process, and any will do."""
     model = Model(spot=option.past.spot, rate=0.0, volatility=0.1)
     payoff = resolve_payoff(
-        option,
-        resolve_process(model._in_years(option.past.day_counter), Horizon(1, 1, 1)),
+        option, resolve_process(model._in_years(option.past.day_counter), Horizon(1, 1, 1))
     )
     return float(payoff.in_money(np.array(prices, dtype=float)[:, None])[0])
 

@@ -37,9 +37,11 @@ def of(roots: Sequence[Value], given: Mapping[Any, Range]) -> list[Range]:
 
 def _corners(operation: Callable[..., Any], *spans: Range) -> Range:
     """0 times infinity, and the like, are reached only as limits, which the other corners cover."""
+    # Adding 0 takes the sign off -0, by which a division would give the wrong infinity.
+    corners = itertools.product(*((low + 0.0, high + 0.0) for low, high in spans))
     with np.errstate(all="ignore"):
-        values = [float(operation(*corner)) for corner in itertools.product(*spans)]
-    return min((v for v in values if v == v), default=0.0), max((v for v in values if v == v), default=0.0)
+        values = [value for corner in corners if not math.isnan(value := float(operation(*corner)))]
+    return min(values, default=0.0), max(values, default=0.0)
 
 
 def _range(node: Expr, *spans: Range) -> Range:

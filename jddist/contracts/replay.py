@@ -7,13 +7,13 @@ the outcome depends on it.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from jddist.contracts import expressions as ex
 from jddist.contracts.closes import Closes, MissingFixing
-from jddist.contracts.day import Check, Day, Mark, Observations, Payment
+from jddist.contracts.day import Check, Choice, Day, Mark, Observations, Payment
 from jddist.contracts.expressions import Value
 from jddist.errors import InputError
 from jddist.parsing.words import plain
@@ -94,12 +94,8 @@ class Replay:
         """Run one date, and record what it does. An error names those `later` times that lack closes too."""
         day = Day(time, seen, self.state)
         logic(day)
-        amounts = [
-            event[isinstance(event, Mark)]
-            for event in day.events
-            if isinstance(event, Payment | Mark | Check)
-        ]
-        outcome: list[Any] = [day.alive, *amounts, *day.state.values()]
+        fields = [field for event in day.events if not isinstance(event, Choice) for field in event]
+        outcome: list[Any] = [day.alive, *fields, *day.state.values()]
         if any(isinstance(value, ex.Expr) for value in outcome):
             asset = min(key[1] for key in ex.inputs(outcome))
             raise self.closes.missing(asset, map(self.past.day, [time, *later]))
@@ -120,8 +116,8 @@ class Replay:
                 if event.when > SAME_TIME:
                     self.unpaid.append(event)
                 elif event.when >= -SAME_TIME:
-                    self.paid_today += float(event.amount)  # type: ignore[arg-type]
-        self.state = dict(day.state)  # type: ignore[arg-type]
+                    self.paid_today += cast(float, event.amount)
+        self.state = cast(dict[str, float], dict(day.state))
         if not day.alive:
             self.end(day.time, "" if len(self.history) > count else "ended")
 

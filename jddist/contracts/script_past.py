@@ -8,14 +8,12 @@ from collections.abc import Sequence
 
 from jddist.contracts import expressions as ex
 from jddist.contracts.closes import MissingFixing
-from jddist.contracts.day import FLAG, Day, Observations
+from jddist.contracts.day import FLAG, NO_PRICES, Day, Observations
 from jddist.contracts.expressions import Value
 from jddist.contracts.replay import Replay
 from jddist.contracts.script_logic import ScriptLogic
 from jddist.language.dated import DatedScript
 from jddist.scenario.terms.resolved_script import ResolvedScript
-
-_NOTHING = Observations((), 0.0)
 
 
 def replay_script(script: ResolvedScript, replay: Replay) -> None:
@@ -48,9 +46,7 @@ def _monitor(logic: ScriptLogic, replay: Replay, number: int) -> None:
     assert step.watch
     listed, sides = step.watch.times, step.watch.monitoring.sides
     start = past.time(past.day(listed[0]) - 1) if listed else logic.steps[number - 1].time
-    times = listed or [past.time(day) for day in range(past.day(start) + 1, past.day(step.time))] + [
-        step.time
-    ]
+    times = listed or (*map(past.time, range(past.day(start) + 1, past.day(step.time))), step.time)
 
     def until(count: int) -> Day:
         """The outcome up to one of those times. A missing close matters only if it could change that."""
@@ -64,7 +60,7 @@ def _monitor(logic: ScriptLogic, replay: Replay, number: int) -> None:
             except MissingFixing as error:
                 extremes.append([ex.unknown("price", asset) for asset in range(len(past.spot))])
                 lack = error
-        logic.observe(day := Day(times[count], _NOTHING, replay.state), number, extremes)
+        logic.observe(day := Day(times[count], NO_PRICES, replay.state), number, extremes)
         if lack and (day.events or any(isinstance(value, ex.Expr) for value in day.state.values())):
             raise lack
         return day

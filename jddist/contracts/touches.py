@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from jddist.contracts.replay import Replay, Watched
+from jddist.contracts.barriers import latch
+from jddist.contracts.day import NO_PRICES, Day
+from jddist.contracts.replay import TOUCHED, Replay, Watched
 from jddist.errors import InputError
 from jddist.scenario.terms.resolved import ResolvedBarrier
 from jddist.scenario.times import SAME_TIME
@@ -56,13 +58,17 @@ class BarrierPast:
             )
 
     def advance(self, time: float) -> bool:
-        """Tell whether the first touch comes by this time, once. Raise if a fixing before both is missing."""
+        """Record the first touch if it comes by this time, and return whether this call has done so.
+
+        Raise if a fixing is missing before both the touch and the time.
+        """
         touch, _, gap = self._found
         if gap and gap[0] <= time + SAME_TIME:
             raise gap[1]
         if self._reached or touch is None or touch.time > time + SAME_TIME:
             return False
         self._reached, self.time = True, touch.time
+        self._replay.run(touch.time, NO_PRICES, _touch)
         return True
 
     def check(self) -> None:
@@ -84,3 +90,8 @@ class BarrierPast:
                 f"touched is true, but the fixings never touch the barrier: {seen}. "
                 "Remove touched, or correct the barrier or the fixings"
             )
+
+
+def _touch(day: Day) -> None:
+    latch(day, 1.0)
+    day.mark(TOUCHED)

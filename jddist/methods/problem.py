@@ -105,12 +105,8 @@ class Problem:
 
     def __reduce__(self) -> tuple[type[Problem], tuple[Any, ...]]:
         """Workers resolve the scenario again, since it is far smaller."""
-        return Problem, (
-            self.scenario,
-            self.resolution,
-            None if self.base is self else self.base,
-            self._amend,
-        )
+        base = None if self.base is self else self.base
+        return Problem, (self.scenario, self.resolution, base, self._amend)
 
     def refined(self, resolution: Resolution) -> Problem:
         return self if resolution == self.resolution else self.once(_refined, resolution)
@@ -229,11 +225,8 @@ def _refined(problem: Problem, resolution: Resolution) -> Problem:
 
 def _logic(problem: Problem, date: int, flags: int | None) -> Logic:
     def worth(time: float) -> float:
-        lag = (
-            1.0
-            if time == problem.times[date]
-            else problem.discount(np.array([time]))[0] / problem.discounts[date]
-        )
+        at_once = time == problem.times[date]
+        lag = 1.0 if at_once else problem.discount(np.array([time]))[0] / problem.discounts[date]
         return float(lag / problem.payoff.scale)
 
     timeline = problem.timeline

@@ -93,10 +93,11 @@ class Timeline:
         return self._days[key]
 
     def transition(self, date: int, flags: int | None = None) -> Transition:
-        day, after = self.day(date, flags), 0.0
+        day = self.day(date, flags)
+        after: Value = 0.0
         for bit, flag in enumerate(self.flags):
             value = ex.truth(day.state[flag.name])
-            after = ex.add(after, ex.multiply(ex.negation(value) if flag.today else value, 2.0**bit))  # type: ignore[assignment]
+            after = ex.add(after, ex.multiply(ex.negation(value) if flag.today else value, 2.0**bit))
         counted = day.state[self.counted.name] if self.counted else 0.0
         return Transition(after, counted, tuple(day.state[number.name] for number in self.numbers), day.alive)
 

@@ -3,24 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import Any
 
 from jddist.parsing.words import shown
+from jddist.scenario.frozen import FrozenDict
 
 
-class Kept(dict[str, str]):
-    """Text by column title. It cannot be changed, so a scenario that holds it stays a value."""
+class Kept(FrozenDict[str]):
+    """Text by column title."""
 
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Kept, (dict(self),)
-
-    def _frozen(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("kept cells are frozen; use scenario.with_values({'kept': ...})")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _frozen  # type: ignore
+    _refusal = "kept cells are frozen; use scenario.with_values({'kept': ...})"
 
 
 def to_kept(value: Any) -> Kept:

@@ -49,8 +49,7 @@ def whole_paths(
     origin = policy.first_origin(paths)._replace(x=start)
     ledgers = Ledgers(policy.problem.timeline, paths)
     if policy.used_today:
-        for ledger in (ledgers.primal, *ledgers.duals.values()):
-            ledger.use_today(0)  # type: ignore[attr-defined]
+        ledgers.use_today(0)
     for gains, visit in martingale(
         policy, (walker or policy).sampler(outer, paths), origin, inner, points, share
     ):

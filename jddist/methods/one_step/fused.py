@@ -50,8 +50,8 @@ _PLAIN_OPERATIONS = {
     "where",
     "item",
 }
-_STATES = Layout.of(False, False, ()), Layout.of(True, False, ())  # without variances and with them
 _PLAIN_INPUTS = {"level", "touched", "changed", "output"}
+_STATES = Layout.of(False, False, ()), Layout.of(True, False, ())  # without variances and with them
 
 
 def resolve_valuer(problem: Problem, saturates: bool = True) -> Valuer:
@@ -151,11 +151,9 @@ class Fused(Valuer):
         compiler = Compiler(problem.process.spot, len(timeline.numbers), self.further, last, self._exact)
         numbers = np.zeros((problem.dates + 1, timeline.flag_states), np.int32)
         for date, period in enumerate(problem.periods, 1):
+            barriers = period.monitor.barriers if period.monitor else ()
             for flags in range(timeline.flag_states):
-                logic, barriers = (
-                    problem.logic(date, flags),
-                    period.monitor.barriers if period.monitor else (),
-                )
+                logic = problem.logic(date, flags)
                 further = self._further.of(date, logic.transition.numbers)
                 numbers[date, flags] = compiler.add(
                     logic.folded[0], logic.transition.flags, further, barriers
@@ -205,11 +203,8 @@ class Fused(Valuer):
         return encoded.T
 
     def outputs(self, x: np.ndarray, numbers: np.ndarray, date: FittedDate, flags: int) -> np.ndarray:
-        tiles, dated, further = (
-            self._tiles(x),
-            self._stacked([date]),
-            self.further_features(x, numbers, date.number),
-        )
+        tiles, dated = self._tiles(x), self._stacked([date])
+        further = self.further_features(x, numbers, date.number)
         general = self._general(_STATES[bool(self._volatilities)])
         out = np.empty((self._problem.timeline.outputs, len(tiles) * LANES), np.float32)
         kernels.continuations(
@@ -236,11 +231,8 @@ class Fused(Valuer):
         points: int,
         share: int = 1,
     ) -> np.ndarray:
-        periods, dated, (_, programs, registers) = (
-            [d.period for d in dates],
-            self._stacked(dates),
-            self._programs,
-        )
+        periods, dated = [date.period for date in dates], self._stacked(dates)
+        _, programs, registers = self._programs
         starts = (
             self._moves.shifted(origin.x, period) for origin, period in zip(origins, periods, strict=True)
         )
@@ -250,10 +242,8 @@ class Fused(Valuer):
         guesses = np.array([origin.guess for origin in origins], np.float32)
         rebase = (self._moves.spot / self._problem.base.process.spot).astype(np.float32)
         room = aligned(registers * LANES, np.float64 if self._exact else np.float32)
-        values, scratch = (
-            guesses.astype(float),
-            (*self._scratch(dated, guesses.shape[1]), room, numbers.shape[1], rebase),
-        )
+        scratch = *self._scratch(dated, guesses.shape[1]), room, numbers.shape[1], rebase
+        values = guesses.astype(float)
         batches = self._moves.tiles(
             rng, periods, [origin.x for origin in origins], standing[:, 0] >= 0, points, share
         )

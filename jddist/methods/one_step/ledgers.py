@@ -179,14 +179,19 @@ class Ledgers:
     def __init__(self, timeline: Timeline, paths: int) -> None:
         self.primal = Primal(paths, timeline.rights)
         self.duals = {side: Dual(paths, timeline.rights, side) for side in timeline.choosers}
+        self._all: list[Primal | Dual] = [self.primal, *self.duals.values()]
+
+    def use_today(self, pay: float) -> None:
+        for ledger in self._all:
+            ledger.use_today(pay)
 
     def expect(self, gains: np.ndarray) -> None:
-        for ledger in (self.primal, *self.duals.values()):
-            ledger.expect(gains)  # type: ignore[attr-defined]
+        for ledger in self._all:
+            ledger.expect(gains)
 
     def decide(self, visit: Visit) -> None:
-        for ledger in (self.primal, *self.duals.values()):
-            ledger.decide(visit)  # type: ignore[attr-defined]
+        for ledger in self._all:
+            ledger.decide(visit)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

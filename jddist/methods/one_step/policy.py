@@ -53,10 +53,8 @@ class FittedPolicy(Policy):
         problem = problem.refined(Resolution(*record["resolution"]))
         super().__init__(problem)
         timeline, self.valuer = problem.base.timeline, problem.once(resolve_valuer, saturates)
-        functions, every = (
-            map(ValueFunction, *(record[field] for field in ValueFunction._fields)),
-            range(timeline.flag_states),
-        )
+        functions = map(ValueFunction, *(record[field] for field in ValueFunction._fields))
+        every = range(timeline.flag_states)
         self.dates = {
             date: FittedDate.of(
                 problem, date, [next(functions) if timeline.goes_on(date, k) else None for k in every]

@@ -44,6 +44,7 @@ class Local(Hedgeable, MoveSource):
 
     sources: list[LogJumps]
     curves: MarketCurves
+    dynamics: Dynamics
     walks, homogeneous, step_order = True, False, ORDER
 
     def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:

@@ -39,10 +39,11 @@ class Tables:
         the rate `pull`. The cubic `into` takes ``x * scale + shift`` to the driver at the step's start,
         `back` takes that at its end to x, and `onward` takes it to the next step's start.
         """
-        key = name, *(float(f"{number:.{_DIGITS}e}") for number in (years, growth, pull))
+        rounded = [float(f"{number:.{_DIGITS}e}") for number in (years, growth, pull)]
+        key = name, *rounded
         with self._lock:
             if key not in self._steps:
-                self._steps[key] = self._built(row, *key[1:])
+                self._steps[key] = self._built(row, *rounded)
             return self._steps[key]
 
     def _built(self, row: Row, years: float, growth: float, pull: float) -> tuple[Any, ...]:

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 from jddist.language.dated import Window
 from jddist.language.limits import MAX_ITEMS
@@ -18,6 +18,7 @@ from jddist.parsing.numerals import as_sequence, inline, to_items
 from jddist.parsing.table import Fault, Faults, Table, folded_keys
 from jddist.parsing.words import folded, shown
 from jddist.scenario import schedule
+from jddist.scenario.frozen import FrozenDict
 from jddist.scenario.limits import MAX_PRICE, MAX_YEARS, MIN_YEARS
 from jddist.scenario.schedule import Schedule
 from jddist.scenario.times import DayCounter, time_list, years
@@ -40,19 +41,10 @@ _FORMS = (
 )
 
 
-class TermValues(dict[str, Any]):
-    """Values by term. It cannot be changed, so a scenario that holds it stays a value."""
+class TermValues(FrozenDict[Any]):
+    """Values by term."""
 
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return TermValues, (dict(self),)
-
-    def _frozen(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("terms are frozen; use scenario.with_values({'script.terms.NAME': ...})")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _frozen  # type: ignore
+    _refusal = "terms are frozen; use scenario.with_values({'script.terms.NAME': ...})"
 
 
 def _to_moment(value: Any) -> float | dt.date:

@@ -18,6 +18,7 @@ def put(name, **keys):
     return jddist.Scenario.from_dict(document(name, **keys) | SMALL)
 
 
+@pytest.mark.slow
 def test_a_scenarios_figures_do_not_depend_on_its_neighbours_or_on_other_methods(client):
     book = [put("a", spot=90), put("b", jumps=merton(1, -0.1, 0.2)), put("c", spot=110)]
     together = jddist.price(book, ["one-step", "andersen-broadie", "true-martingale"], client=client)
@@ -56,6 +57,7 @@ def test_few_tasks_are_in_flight_however_long_the_book():
     assert (np.diff(result.lower.values[:, 0]) < 0).all()
 
 
+@pytest.mark.slow
 def test_a_large_scenario_is_not_copied_into_each_task():
     correlation = (0.7 * np.eye(120) + 0.3).tolist()
     scenario = put("large", payoff="basket-put", correlation=correlation, option={"periods": 3})

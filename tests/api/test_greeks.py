@@ -12,6 +12,8 @@ import jddist
 from pipelines.greeks import GREEKS, over_seeds, spreads
 from tests.scenarios import SMALL, document, merton
 
+pytestmark = pytest.mark.slow
+
 PAIR = document(payoff="min-put", spot=[100, 95], names=["A", "B"], correlation=0.4, option={"periods": 3})
 PAIR |= {"run": {"rtol": 0.01}}
 

@@ -10,6 +10,8 @@ import jddist
 from jddist.cli import main
 from tests.processes.markets import assert_mean
 
+pytestmark = pytest.mark.slow
+
 HESTON = {"v0": [0.04, 0.09], "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7}
 JUMPS = [{"law": "merton", "intensity": 0.3, "mean": -0.1, "stdev": 0.1, "size_correlation": 0.5}]
 MODEL = {"spot": 100, "rate": 0.05, "heston": HESTON, "correlation": 0.5, "jumps": JUMPS}

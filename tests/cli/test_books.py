@@ -54,6 +54,7 @@ def test_a_wrong_quote_exits_4_and_is_named_in_every_output(jddist, folder, trad
     assert "--market market.toml --keep &#39;Trade ID&#39; --column Qty=quantity --greeks" in page
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_find_the_samples_wrong_quote(jddist, folder, monkeypatch):
     monkeypatch.setattr("jddist.results.plots.canvas.available", lambda: False)
     readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")

@@ -25,6 +25,8 @@ from tests.deployment.services import (
     with_options,
 )
 
+pytestmark = pytest.mark.slow
+
 SHIPPED = REPOSITORY / "cluster"
 POD = {"kind": "kubernetes", "image": "jddist", "cores": 1, "memory": "2GB", "max_pods": 1}
 QUOTA = "limits.cpu=20,limits.memory=48Gi,requests.cpu=20,requests.memory=48Gi"

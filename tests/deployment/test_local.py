@@ -12,6 +12,8 @@ from jddist.errors import InputError
 from jddist.runtime.clusters import Tls, borrow_or_embed, connect
 from tests.deployment.services import LOOPBACK, alive, family, holding, listening_hosts, until
 
+pytestmark = pytest.mark.slow
+
 UNGUARDED_SCRIPT = """
 import psutil
 from jddist.runtime.clusters import borrow_or_embed

@@ -4,7 +4,11 @@ import os
 import shutil
 import sys
 
+import pytest
+
 from tests.deployment.services import BOOK, REPOSITORY, environment, finished, running, unavailable
+
+pytestmark = pytest.mark.slow
 
 
 def test_kernels_compile_where_nothing_but_the_temporary_folder_can_be_written(tmp_path, local_figures):

@@ -19,6 +19,8 @@ from tests.deployment.services import (
     until,
 )
 
+pytestmark = pytest.mark.slow
+
 KEYS = {
     "aws_access_key_id": "DUMMYACCESSKEYID",
     "aws_secret_access_key": "dummy-secret-access-key",

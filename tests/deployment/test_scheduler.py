@@ -15,6 +15,8 @@ from jddist.runtime.clusters import Tls, connect
 from jddist.runtime.preflight import check_workers
 from tests.deployment.services import LOOPBACK, ON_LOOPBACK, environment, need, running, until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def secure(tmp_path_factory):

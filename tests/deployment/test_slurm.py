@@ -24,6 +24,8 @@ from tests.deployment.services import (
     until,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def slurm_file(folder, **keys):
     defaults = {"kind": "slurm", "cores": 1, "memory": "2GB", "max_jobs": 1, "host": LOOPBACK}

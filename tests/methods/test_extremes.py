@@ -44,6 +44,7 @@ def assert_every_method_holds(case, **tolerance):
     assert planned["converged"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", EXTREMES, ids=lambda scenario: scenario["name"])
 def test_extremes_hold_under_every_method(scenario):
     assert_every_method_holds(on_grid(scenario, **SMALL), rtol=4e-3, atol=1e-3)

@@ -44,6 +44,7 @@ def test_the_references_hold_at_the_default_settings(known):
     assert_agree(row, known.record, keys=("vega", "rho"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", cases("note-greeks"), ids=lambda known: known.name)
 def test_notes_and_a_knock_out(known):
     """`pipelines.greeks` has them at the default settings, which take ten times as long."""
@@ -58,6 +59,7 @@ def refit(scenario, spots, sharp):
         assert_agree(greeks(scenario, spot=spot, **QUICK), {k: v[row] for k, v in ladder.items()}, sharp)
 
 
+@pytest.mark.slow
 def test_a_ladder_through_the_exercise_boundary():
     """The holder exercises below about 84, and cannot today."""
     scenario = document(option={"exercise_times": [0.02, 0.2, 0.4, 0.6, 0.8, 1]})
@@ -81,6 +83,7 @@ def test_markets_and_contracts_on_one_asset(name):
     assert_agree(greeks(scenario, max_effort=0.8), grid_greeks(scenario), ("delta",))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quanto-pair", "two-vol-curves", "two-cash-dividends"])
 def test_two_assets_have_a_cross_gamma(name):
     scenario = case(name).record["scenario"]
@@ -89,6 +92,7 @@ def test_two_assets_have_a_cross_gamma(name):
     )
 
 
+@pytest.mark.slow
 def test_a_worst_of_note_has_no_bias_from_its_fit():
     """This seed's fit bends sharply where the two prices part, so bumps too far apart miss by 7 errors."""
     scenario = case("memory-autocall-2").record["scenario"]
@@ -110,6 +114,7 @@ def test_many_assets_follow_from_a_geometric_basket():
     assert_agree(greeks(basket), exact, exact)
 
 
+@pytest.mark.slow
 def test_an_american_put():
     """The figures are the grid's, which takes long to find them."""
     exact = {"delta": -0.69681, "gamma": 0.086725, "theta": -0.47361, "vega": 10.935, "rho": -10.333}
@@ -122,6 +127,7 @@ def test_a_put_under_heston():
     assert_agree(greeks(case("heston-feller-broken").scenario, rtol=0.01), exact, GREEKS, error=3e-3)
 
 
+@pytest.mark.slow
 def test_a_users_payoff_has_them_all_and_a_users_equation_has_no_vega_or_rho():
     scenario = document(strike=40, spot=40, jumps=merton(1, 0.06, 0.2), option={"periods": 3})
     exact, option = grid_greeks(scenario), scenario["option"] | {"payoff": lambda x: 40 - x[:, 0]}
@@ -149,6 +155,7 @@ def test_a_notice_says_where_a_greek_cannot_be_trusted():
     assert kinked["delta"] == pytest.approx([-0.5, -0.5]) and "kink" in kinked["notices"][0]
 
 
+@pytest.mark.slow
 def test_effort_follows_max_effort_and_errors_follow_rtol(monkeypatch):
     scenario, spent, run = document(payoff="min-put", spot=[100] * 4, option={"periods": 3}), [], Sizer._run
 

@@ -45,6 +45,7 @@ def still(record, sigma):
     return Case.of(record | {"scenario": record["scenario"] | {"model": model}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", cases("smile"), ids=lambda known: known.name)
 def test_quantlibs_prices_hold_and_the_interval_includes_the_step_error(known):
     rtol = COSTLY.get(known.name, 1e-3)
@@ -56,6 +57,7 @@ def test_quantlibs_prices_hold_and_the_interval_includes_the_step_error(known):
     assert row["ci_high"] == pytest.approx(row["upper"] + 1.959964 * row["upper_se"] + row["step_error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", cases("smile-contracts"), ids=lambda known: known.name)
 def test_barriers_dividends_quantos_and_notes_hold(known):
     assert held(known, rtol=0.03 if known.low < 5 else 0.01, **FEW_PATHS if known.scenario.note else {})[
@@ -63,6 +65,7 @@ def test_barriers_dividends_quantos_and_notes_hold(known):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sigma"),
     [
@@ -124,6 +127,7 @@ def test_auxiliary_dates_between_dates_change_no_price(auxiliary_dates, terms):
         assert row["expected_life"] == pytest.approx(2 - first * 4 / 3 - second * 2 / 3)
 
 
+@pytest.mark.slow
 def test_auxiliary_dates_stay_out_of_the_policy_and_leave_the_greeks_as_they_are(auxiliary_dates):
     scenario = document(option={"maturity": 2, "periods": 3})
     known, exact = still(on_grid(scenario).record, 1e-4), grid_greeks(scenario)
@@ -162,6 +166,7 @@ ODD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("heston", "payoff", "years"), ODD.values(), ids=ODD)
 def test_odd_parameters_give_an_honest_interval(heston, payoff, years):
     scenario = under(heston, payoff, option={"exercise_times": [years]})

@@ -40,12 +40,14 @@ def assert_every_method_holds(scenario):
         held(case, method, rtol=5e-3, atol=1e-3, max_effort=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "assets"), [*enumerate([1] * 12 + [2] * 4)])
 def test_random_markets_hold(seed, assets):
     draw = Draw(seed, assets)
     assert_every_method_holds({"model": draw.market(ruinous=0.4), "option": draw.option()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_geometric_baskets_hold(seed):
     draw = Draw(100 + seed, assets=3 + seed)
@@ -53,6 +55,7 @@ def test_random_geometric_baskets_hold(seed):
     assert_every_method_holds({"model": draw.market(cash=False), "option": option})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("payoff", ["put", "call"])
 @pytest.mark.parametrize("time", [0.4, 0.5, 0.5001, 1])
 def test_a_dividend_that_often_takes_the_price_to_zero(payoff, time):

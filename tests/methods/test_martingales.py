@@ -10,6 +10,7 @@ from tests.processes.markets import JUMPS, REAL, assert_mean, three_assets
 from tests.scenarios import SMALL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("regression", "model"), [("paper", {}), ("pooled", {}), ("pooled", REAL)])
 @pytest.mark.parametrize("name", ["one-size", "kou-own-clocks", "dense"])
 def test_the_papers_martingale_has_mean_zero(name, regression, model):

@@ -16,6 +16,7 @@ def test_a_tight_tolerance_is_met(client, name, atol):
     assert (result.ci_high - result.ci_low).item() <= atol
 
 
+@pytest.mark.slow
 def test_when_the_effort_runs_out_the_interval_is_wider_and_valid(client):
     known = case("paper-n2-l3-s40")
     result = jddist.price(known.scenario.with_values({"max_effort": 0.3}), atol=1e-6, client=client)
@@ -38,6 +39,7 @@ def test_a_higher_confidence_reaches_further(client):
     assert float((row.ci_high - row.upper) / row.upper_se) == pytest.approx(3.2905, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rare-rally-put", "rare-rally-call", "far-put", "rarely-touched-note"])
 def test_the_interval_covers_prices_that_rest_on_rare_paths(client, name):
     found, _ = misses(client, case(name), seeds=8)

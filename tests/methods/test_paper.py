@@ -7,6 +7,8 @@ import jddist
 from pipelines.paper_tables import PRINTED, variants
 from pipelines.references import cases
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("seed", "regression"), [(0, "auto"), (1, "paper")])
 def test_table_5_1(client, seed, regression):

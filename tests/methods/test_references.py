@@ -6,6 +6,8 @@ import pytest
 import jddist
 from pipelines.references import GROUPS, cases
 
+pytestmark = pytest.mark.slow
+
 
 def price(known, method, client, **options):
     result = jddist.price([case.scenario for case in known], method, client=client, **options)

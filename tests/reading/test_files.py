@@ -126,6 +126,7 @@ def test_the_size_limit_is_on_all_files_together(write, refusal):
     assert "50 MB" in refusal([path, large])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
 def test_limits_are_met_in_little_memory(write, document):
     values = list(range(1, 2001))

@@ -196,15 +196,21 @@ def test_a_documents_keys_can_be_kept(document):
     assert scenario.kept == {"Desk": "A"}
 
 
+def in_years(scenario):
+    """The grid takes a dividend's time, and not its date."""
+    document = scenario.to_dict()
+    paid = [
+        {"time": each.time, "amount": each.amount} for each in scenario._in_years().model.discrete_dividends
+    ]
+    return document | {"model": document["model"] | {"discrete_dividends": paid}}
+
+
 def test_the_sample_book_loads_on_the_sample_market(caplog):
     book, market = (io.StringIO(examples.text(name)) for name in ("book", "market"))
     note, american, *others = load(book, market=market, keep=["Trade ID", "Desk"])
     assert (note.note.call, american.option.style, note.kept["Trade ID"]) == ("issuer", "american", "004711")
     assert not caplog.text
-    errors = [
-        abs(grid_price(s._with(model=s._in_years().model).to_dict()) - s.quote) / s.quote_tolerance
-        for s in (american, *others)
-    ]
+    errors = [abs(grid_price(in_years(s)) - s.quote) / s.quote_tolerance for s in (american, *others)]
     assert [error > 1 for error in errors] == [False, True, False]
 
 

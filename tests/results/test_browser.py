@@ -14,6 +14,8 @@ from jddist.results.report.page import render
 from tests.results.desk import ASKEW, desk
 from tests.results.samples import Threshold, row, trade
 
+pytestmark = pytest.mark.slow
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),

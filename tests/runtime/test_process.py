@@ -60,6 +60,7 @@ def script():
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_a_small_run_loads_neither_a_scheduler_nor_zarr(script):
     assert script["loaded"] == []
 

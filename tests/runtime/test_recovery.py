@@ -5,10 +5,14 @@ import shutil
 import signal
 import threading
 
+import pytest
+
 import jddist
 from tests.conftest import local_client
 from tests.deployment.services import finished, running, until
 from tests.runtime.conftest import WIDE, flip, truncate
+
+pytestmark = pytest.mark.slow
 
 
 def command(store, log, *wrapper):

@@ -17,6 +17,8 @@ from tests.conftest import local_client
 from tests.runtime.conftest import same_figures
 from tests.scenarios import SMALL
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"rtol": 0.02, "one_step.training_paths": 512, "one_step.training_points": 32, "one_step.units": 4}
 PAPER = {"option.periods": 4, "method": ["true-martingale", "andersen-broadie"]} | {
     f"{table}.{key}": size for table, sizes in SMALL.items() for key, size in sizes.items()

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import pytest
 
@@ -62,6 +63,12 @@ def test_each_asset_is_fitted_once_for_a_book_and_its_errors_are_told_once(fits,
     assert pair[0].prices[0][2:-2] == (40, 45, 50, 55, 60)
 
 
+def test_only_a_poor_fit_is_a_warning_on_its_trades():
+    good, poor = fitted([trade("A"), trade("A").with_values({"model.fit": "curve"})])
+    assert good.model.fitted.rmse < 0.005 < poor.model.fitted.rmse
+    assert good._notices() == [] and any("rmse" in notice for notice in poor._notices())
+
+
 def test_a_fit_travels_with_its_scenario_and_is_made_again_only_when_its_inputs_change(fits):
     (base,) = fitted([given := trade("B", "C")])
     copies = [
@@ -113,7 +120,8 @@ def test_a_store_holds_the_quotes_and_the_fit_and_is_read_without_fitting(tmp_pa
     model = json.loads(jddist.load_result(store).input.item())["model"]
     assert len(model["quotes"]) == 10 and model["fitted"]["volatility"]["values"] == pytest.approx([0.3, 0.3])
     assert len(jddist.load_policy(store).scenario.model.quotes) == 10
-    assert "fitted a volatility curve to 10 quotes" in jddist.report(store) and not fits
+    words = " ".join(re.sub("<[^>]*>", " ", jddist.report(store)).split())
+    assert "B a volatility curve 10 0.00" in words and not fits
 
 
 def test_a_trade_far_beyond_the_quotes_gets_a_notice(caplog):

@@ -58,17 +58,26 @@ def test_a_wrong_quote_exits_4_and_is_named_in_every_output(jddist, folder, trad
 def test_the_readmes_commands_find_the_samples_wrong_quote(jddist, folder, monkeypatch):
     monkeypatch.setattr("jddist.results.plots.canvas.available", lambda: False)
     readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
-    block = re.search("```sh\n(jddist example book.*?)```", readme, re.DOTALL)[1]
+    block = re.search("```sh\n(jddist example notes.*?)```", readme, re.DOTALL)[1]
     commands = [shlex.split(line, comments=True)[1:] for line in block.splitlines()]
     ended = [jddist(*words, *["--rtol", "0.01"] * (words[0] == "price")) for words in commands]
-    assert [ending.status for ending in ended] == [0, 0, 4, 0]
-    assert "1 of 4 quotes does not agree:\n  bermudan-put (004713)" in ended[2].err
+    assert [ending.status for ending in ended] == [0, 0, 0, 4, 0]
+    assert "1 of 3 quotes does not agree:\n  worst-of-callable (005103)" in ended[3].err
     assert (folder / "report.html").exists()
     header, *rows = openpyxl.load_workbook("checked.xlsx")["Trades"].values
     for row in (dict(zip(header, cells, strict=True)) for cells in rows):
         price, verdict = re.search(rf"\| {row['scenario']} \|.*\| (\S+) \| (.*) \|", readme).groups()
         slack = row["ci_high"] - row["ci_low"] + 10 ** -len(price.partition(".")[2])
         assert (verdict.strip("*"), float(price)) == (row["verdict"], pytest.approx(row["price"], abs=slack))
+
+
+@pytest.mark.slow
+def test_the_sample_book_of_options_has_one_wrong_quote(jddist, folder):
+    assert [jddist(f"example {words}").status for words in ("book -o a.xlsx", "market -o m.toml")] == [0, 0]
+    ended = jddist("price a.xlsx --market m.toml --rtol 0.01 --json --keep Desk --keep", "Trade ID")
+    assert ended.status == 4 and "1 of 4 quotes does not agree:\n  bermudan-put (004713)" in ended.err
+    for row, price in zip(json.loads(ended.out), (96.75, 4.00, 14.19, 5.74), strict=True):
+        assert row["price"] == pytest.approx(price, abs=row["ci_high"] - row["ci_low"] + 0.01)
 
 
 def test_the_book_and_the_market_are_never_written_over(jddist, folder, trades):

@@ -42,6 +42,7 @@ from jddist.scenario.market.resolved import ResolvedModel, ResolvedQuanto
 from jddist.scenario.times import NO_VALUATION_DATE, SAME_TIME, DayCounter
 from jddist.scenario.values import PerAsset, per_asset, to_names
 
+_POOR_FIT = 0.005  # From this rmse, half a point, a fit's errors can turn a verdict and are worth a warning.
 SPOT = Number(1 / MAX_PRICE, MAX_PRICE, note=", as a price is positive")
 _to_dividends = table_list(Dividend._of, MAX_DIVIDENDS, "dividends")
 
@@ -316,7 +317,7 @@ class Model(Table):
         if self.quotes:
             yield from self.quotes.notices(day_counter)
         if self.quotes and self.fitted:
-            yield from (*self.fitted.errors, *self.fitted.notices)
+            yield from self.fitted.errors * (self.fitted.rmse > _POOR_FIT) + self.fitted.notices
             if self.fitted.heston:
                 yield from self.fitted.heston._correlation_notices(self.correlation, self.assets)
         for asset, surface in self._surfaces().items():

@@ -30,6 +30,7 @@ from jddist.processes.process import Process
 from jddist.scenario.terms.resolved import ResolvedOption
 
 _MOST_JUMPS = 100  # to maturity. With more, too few periods pass without one for an upper bound to use them.
+_LEAST_VARIANCE = 1e-12
 _LOOSE = (
     "the interval stays wide, as the bounds cannot tell here what the holder gets when the barrier is "
     "reached; the price is usually nearer the lower bound"
@@ -149,12 +150,21 @@ class AmericanKnockOut(American):
             self._at_barrier_by_date[date] = lower, upper
         return self._at_barrier_by_date[date]
 
-    def _below_payoff(self, date: int, start: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    def _likely_touch(self, start: np.ndarray) -> np.ndarray:
+        """About where prices (assets, paths) would touch: the nearest at its level, and the rest in step."""
+        covariance = self._process.proxy.diffusion
+        variances = np.maximum(np.diag(covariance), _LEAST_VARIANCE)
+        distances = np.log(self._barrier.levels)[:, None] - np.log(np.maximum(start, 1e-300))
+        nearest = np.argmin(distances**2 / variances[:, None], axis=0)
+        moves = (covariance / variances)[:, nearest] * distances[nearest, np.arange(len(nearest))]
+        return start * np.exp(np.clip(moves, -1, 1))
+
+    def _below_payoff(self, date: int, near: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """An amount (paths,) whose mean is at most the payoff at any moment of a period without a jump."""
         (times, interest), payoff = self._interest(date), self.payoff
         growth = np.array([self._growth_between_jumps(time, times[-1]) for time in times])
         amounts = [
-            math.exp(r) * payoff.minorant(start, prices * np.exp(-c)[:, None])
+            math.exp(r) * payoff.minorant(near, prices * np.exp(-c)[:, None])
             for r, c in zip(interest, growth, strict=True)
         ]
         size = payoff.gross(prices) + np.abs(payoff.level(prices))
@@ -180,7 +190,7 @@ class AmericanKnockOut(American):
         if self.exercised_at and self._is_known:
             least = self._bracket_at_barrier(date)[0]
         elif self.exercised_at:
-            least = self._below_payoff(date, start[:n], step.x[:n])
+            least = self._below_payoff(date, self._likely_touch(start[:n]), step.x[:n])
         if self._jumps:
             least = least * (
                 landed_inside if self._told_apart and self._is_known else self._without_jump(step)

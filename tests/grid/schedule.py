@@ -48,7 +48,9 @@ def _fixed(contract, market):
     """Return the moments after today that the contract and the dividends name."""
     dates, watch = contract.times, contract.watch
     named = {None: [], "continuous": [], "exercise": dates, "observations": dates, "maturity": dates[-1:]}
-    watched = named[watch] if watch in named else np.arange(1, int(dates[-1] * watch + 1e-9) + 1) / watch
+    if watch not in named:  # A count a year, and the last date.
+        named[watch] = [*np.arange(1, int(dates[-1] * watch + 1e-9) + 1) / watch, dates[-1]]
+    watched = named[watch]
     marks = [(time, {"date": index}) for index, time in enumerate(dates)]
     marks += [(time, {"watched": True}) for time in watched]
     marks += [(time, {"dividend": True}) for time, _, _ in market.dividends]

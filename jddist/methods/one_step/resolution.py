@@ -55,6 +55,8 @@ def with_more_dates(problem: Problem, lower: float, bracket: float, budget: floa
     else:
         low, high = (with_today(problem, Estimate(value, 0)).value for value in (lower, lower + bracket))
         factor = (high - low) / max(_BRACKET_SHARE * tolerance(problem, low), 1e-300)
+        if problem.contract.anytime and problem.contract.anytime.loose:
+            factor = min(factor, _UNPROVED_DATES / resolution.dates)
     # Each dividend has a date whatever the resolution, so it is the dates that there are that must multiply.
     factor = min(factor, _affordable(problem, budget), _MOST_DATES / problem.dates)
     if factor < _SLACK:

@@ -37,10 +37,14 @@ class Need(NamedTuple):
     whole_effort: float = 0.0
 
 
-def demands(scenario: Scenario) -> dict[str, Demand]:
+def demands(scenario: Scenario, to_run: bool = False, greeks: bool = False) -> dict[str, Demand]:
+    """By method. One that is `to_run` is refused if it cannot keep to its `max_effort`."""
     with naming(scenario):
         problem = Problem(scenario)
-        return {method: rows.demand(problem, method) for method in scenario.run.method}
+        found = {method: rows.demand(problem, method) for method in scenario.run.method}
+        if to_run:
+            rows.check_effort(problem, found.values(), greeks)
+        return found
 
 
 def estimate(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
@@ -59,8 +63,8 @@ def estimate(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
     ]
 
 
-def need(scenario: Scenario, finished: bool) -> Need:
-    found = demands(scenario)
+def need(scenario: Scenario, finished: bool, greeks: bool = False) -> Need:
+    found = demands(scenario, not finished, greeks)
     memory, disk = max(d.memory for d in found.values()), sum(d.disk for d in found.values())
     effort = _OVERHEAD + float(sum(demand.effort for demand in found.values()))
     if finished:
@@ -71,7 +75,9 @@ def need(scenario: Scenario, finished: bool) -> Need:
 def survey(scenarios: Sequence[Scenario], first: int, resumed: Store | None, greeks: bool) -> list[Need]:
     """The needs of scenarios that are numbered from `first`, less what a `resumed` store has finished."""
     return [
-        need(scenario, stored.has_figures(stored.entry_of(resumed, index) if resumed else None, greeks))
+        need(
+            scenario, stored.has_figures(stored.entry_of(resumed, index) if resumed else None, greeks), greeks
+        )
         for index, scenario in enumerate(scenarios, first)
     ]
 

@@ -67,12 +67,16 @@ class Bounds(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """What a method expects to need: tasks, bytes for one task and in the store, and counted seconds."""
+    """What a method expects to need: tasks, bytes for one task and in the store, and counted seconds.
+
+    `unavoidable` are those that it spends even if `max_effort` is less, where that is worth a thought.
+    """
 
     tasks: int
     memory: float
     disk: float
     effort: float
+    unavoidable: float = 0.0
 
 
 def z_score(problem: Problem) -> float:

@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jddist.errors import RunError
+from jddist.errors import InputError, RunError
 from jddist.methods import METHODS, heavy_tails
-from jddist.methods.estimates import Bounds, Demand, Estimate, is_worthless, tolerance, with_today, z_score
-from jddist.methods.greeks import greeks
+from jddist.methods.estimates import (
+    Bounds,
+    Demand,
+    Estimate,
+    budget,
+    is_worthless,
+    tolerance,
+    with_today,
+    z_score,
+)
+from jddist.methods.greeks import greeks, least_effort
 from jddist.methods.one_step import step_error
 from jddist.methods.problem import Problem
 from jddist.runtime.pool import Pool
@@ -18,10 +28,29 @@ from jddist.runtime.pool import Pool
 _PLANNED = "one-step"  # the method that chooses its sizes to meet a tolerance, and that samples heavy tails
 _LOWER_ONLY = "longstaff-schwartz"
 _VERY_WIDE = 0.25  # of the price, beyond which the midpoint says little
+_OVERRUN = 2.0  # A trade whose smallest run takes this many times max_effort is refused,
+_SHORT_WAIT, _SHORT_WAIT_FOR_GREEKS = 10.0, 30.0  # unless that is within these counted seconds.
 
 
 def demand(problem: Problem, method: str) -> Demand:
     return METHODS[method].demand(problem) if problem.dates else Demand(0, 0, 0, 0)
+
+
+def check_effort(problem: Problem, demands: Iterable[Demand], with_greeks: bool) -> None:
+    """Refuse a trade whose smallest run would go far past `max_effort`."""
+    allowed, for_price = budget(problem), sum(found.unavoidable for found in demands)
+    for_greeks = least_effort(problem) if with_greeks else 0.0
+    if for_price > max(_OVERRUN * allowed, _SHORT_WAIT):
+        remedy = "give it fewer dates, assets, rights or monitoring dates"
+    elif for_greeks > max(_OVERRUN * allowed, _SHORT_WAIT_FOR_GREEKS):
+        remedy = "price it without the Greeks"
+    else:
+        return
+    least = math.ceil(for_price + for_greeks)
+    raise InputError(
+        f"it is so large that its smallest run takes about {least:,} CPU seconds, and run.max_effort is "
+        f"{allowed:g}. Raise that, as with --set max_effort={least}, or {remedy}."
+    )
 
 
 def bounds(pool: Pool, problem: Problem, method: str) -> Bounds:

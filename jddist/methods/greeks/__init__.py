@@ -7,6 +7,6 @@ stand far apart, or that likelihood ratios (`scores`) can stand in for them. Eac
 decisions and meets its own barriers, so nothing is missed beside a boundary.
 """
 
-from jddist.methods.greeks.run import greeks
+from jddist.methods.greeks.run import greeks, least_effort
 
-__all__ = ["greeks"]
+__all__ = ["greeks", "least_effort"]

@@ -30,7 +30,7 @@ entry of the gap between the bounds; and that gap itself."""
 
 _JITTER = 1e-5  # of the spots, which turns float32's rounding of them into noise that the error shows
 _STATE_COST = 60  # nanoseconds for placing one bump on one path, and about a tenth of it for each asset
-_DATE_EFFORT = 2e-4  # the counted seconds of Python for one bump on one date of a batch
+DATE_EFFORT = 2e-4  # the counted seconds of Python for one bump on one date of a batch
 _SMOOTH_BIAS = 1 / 3  # of a smoothed function's differences, about the most that a step of that length adds
 _KINK = 7  # At a kink, a doubled step shows one part in this many of gamma as bias.
 _SHORT = (
@@ -130,7 +130,7 @@ class Part(ABC):
         return (
             self.runs(problem)
             * problem.dates
-            * (paths + math.ceil(replicates / self.batch(problem)) * _DATE_EFFORT)
+            * (paths + math.ceil(replicates / self.batch(problem)) * DATE_EFFORT)
         )
 
 

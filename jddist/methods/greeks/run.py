@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jddist.contracts.payoff import FEW_ASSETS
 from jddist.methods import heavy_tails, one_step
 from jddist.methods.estimates import Bounds, Record, budget, tolerance
 from jddist.methods.greeks import markets, pathwise, today
 from jddist.methods.greeks.errors import Judge
 from jddist.methods.greeks.figures import Figure, Figures, to_row
 from jddist.methods.greeks.markets import Markets
-from jddist.methods.greeks.parts import ESTIMATE, Advantages, FirstPeriod, Part, sampling
+from jddist.methods.greeks.parts import DATE_EFFORT, ESTIMATE, Advantages, FirstPeriod, Part, sampling
 from jddist.methods.greeks.scores import Diffusion, Scores
-from jddist.methods.greeks.sizing import Sizer
+from jddist.methods.greeks.sizing import FEWEST_REPLICATES, Sizer
 from jddist.methods.greeks.stencils import MOST_CROSSED, Curvatures, Pairs, Spots, Stencil, Theta, Variances
 from jddist.methods.greeks.steps import BumpSizes
+from jddist.methods.one_step import planner
+from jddist.methods.one_step.paths import RunSize
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
 from jddist.numerics.simd import LANES
@@ -57,6 +60,7 @@ _REFIT_SHARE = 0.6  # of the effort that is left, at most, goes to value functio
 _FIRST_POINTS = 256  # They cost little beside placing a bump, and their noise falls fast.
 _SCORE_POINTS = 128  # or the price's own, if fewer. More would lower the noise less than more paths do.
 _FIRST_STEP, _ADVANTAGE_STEP = 0.25, 1.0  # of the length over which today's value is smooth
+_OTHER_BUMPS = 10  # about, for theta and rho
 _CAUSES = (  # in the order of `Errors`
     "too few paths could be afforded; tighten rtol, or raise max_effort",
     "the value bends too sharply near today's prices, as at a kink or beside a barrier",
@@ -122,6 +126,18 @@ def _jobs(policy: FittedPolicy, sizes: dict[str, Any], refitted: bool, in_market
         by_path = greek == "vega" and pathwise.serves(problem)
         jobs.append([pathwise.Pathwise(0, 1) if by_path else Markets(LANES, share, greek, refitted)])
     return [*jobs, bumps(Variances)] if len(problem.process.variances) else jobs
+
+
+def least_effort(problem: Problem) -> float:
+    """About the counted seconds of the fewest paths, for all the bumps that `_jobs` has."""
+    if not problem.dates:
+        return 0.0
+    n, stretches = problem.assets, 2 if problem.assets <= FEW_ASSETS else 1
+    for_spots = 3 if problem.once(Diffusion.of) else 2 * n * stretches
+    has_vega = "vega" in problem.once(markets.shifts) or len(problem.process.variances) > 0
+    for_vega = 2 if pathwise.serves(problem) else 2 * n * has_vega
+    each = RunSize(FEWEST_REPLICATES, LANES).effort(problem, planner.fit_sizes(problem)[0].units)
+    return (for_spots + for_vega + _OTHER_BUMPS) * (each + problem.dates * DATE_EFFORT)
 
 
 def effort_factor_of(problem: Problem, price: float) -> float:

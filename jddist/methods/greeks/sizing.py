@@ -16,7 +16,7 @@ from jddist.numerics.moments import Moments, merge
 from jddist.numerics.simd import LANES
 from jddist.runtime.pool import Pool
 
-_FEWEST_REPLICATES = 16  # for a standard error
+FEWEST_REPLICATES = 16  # for a standard error
 _SOME_REPLICATES = 48  # Sets are shared less where the effort would not pay for this many replicates.
 _PILOT_REPLICATES = 64  # which know a standard error to about a tenth
 _FIRST_SHARE = 0.1  # of a Greek's effort is the most that its first period is expected to need
@@ -81,12 +81,12 @@ class Sizer:
         """Where the effort `allowed` is small, this is the whole run."""
         while part.share > 1 and self.effort(part, _SOME_REPLICATES) > allowed:
             part = replace(part, share=part.share // 2)
-        while part.points > LANES and self.effort(part, _FEWEST_REPLICATES) > allowed:
+        while part.points > LANES and self.effort(part, FEWEST_REPLICATES) > allowed:
             part = replace(part, points=part.points // 2)
         affordable = (allowed - self.effort(part, 1)) / self._each(part)
         most = _PILOT_REPLICATES * self._effort_factor
         replicates = affordable if affordable < 2 * most else most
-        return self._run(part, "pilot", max(_FEWEST_REPLICATES, int(replicates)))
+        return self._run(part, "pilot", max(FEWEST_REPLICATES, int(replicates)))
 
     def finish(self, pilots: list[Found], aims: np.ndarray, allowed: float) -> list[Found]:
         """Run on until the parts' sum has about the errors `aims` (entries,), or the effort is spent."""

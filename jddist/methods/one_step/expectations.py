@@ -10,7 +10,7 @@ import numpy as np
 from jddist.contracts.day import Check, Choice, Mark, Payment
 from jddist.contracts.expressions import Formulas, is_number
 from jddist.methods.blocks import BATCH, Blocks, batches, path_batch, stream_blocks
-from jddist.methods.estimates import Record
+from jddist.methods.estimates import Record, budget
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.one_step.step_error import group_effort
 from jddist.methods.problem import Problem
@@ -21,6 +21,8 @@ from jddist.runtime.pool import Pool
 
 _GROUPS = (1024, 4096)  # A probability then has a standard error of at most 0.4 to 0.2%.
 _SHARE = 0.08  # of the price's effort
+_FEWEST_GROUPS = 64  # for a contract so large that more would take over that share of max_effort,
+_TRIFLE = 0.5  # and over these counted seconds
 _CASH, _MARK, _END = "cash", "mark", "end"
 
 
@@ -40,13 +42,18 @@ def _entries(problem: Problem) -> list[tuple]:
     return sorted(found)
 
 
+def fewest_groups(problem: Problem) -> int:
+    affordable = max(_SHARE * budget(problem), _TRIFLE) / group_effort(problem)
+    return int(np.clip(affordable, _FEWEST_GROUPS, _GROUPS[0]))
+
+
 def expected(pool: Pool, problem: Problem, record: Record, price: float, effort: float) -> dict[str, Any]:
     """The keys of a row, in money. `effort` is that of the `price`.
 
     All the cash together has a known mean, the price. It serves each payment as a control variate, which also
     makes them add up to it.
     """
-    groups = int(np.clip(_SHARE * effort / group_effort(problem), *_GROUPS))
+    groups = int(np.clip(_SHARE * effort / group_effort(problem), fewest_groups(problem), _GROUPS[1]))
     blocks, entries = Blocks(groups, groups * group_effort(problem)), problem.once(_entries)
     found = stream_blocks(pool, f"one-step.expected.{groups}", blocks, _sample, problem, record).mean
     means, products = np.split(found, [len(entries)])

@@ -13,7 +13,7 @@ import numpy as np
 
 from jddist.methods.blocks import BATCH, MOST_BLOCKS, stream_blocks
 from jddist.methods.estimates import Bounds, Demand, Record, budget, tolerance, width
-from jddist.methods.one_step import expectations, planner, resolution, step_error
+from jddist.methods.one_step import expectations, frugal, planner, resolution, step_error
 from jddist.methods.one_step.fit import FitSize, fit
 from jddist.methods.one_step.paths import BRACKET, RULE, SIZE, RunSize, estimates, sample, shares
 from jddist.methods.one_step.planner import FINER, Forecast, Plan
@@ -107,6 +107,16 @@ class _Run:
                 break
             groups = int(groups * min(more, step_error.GROWTH))
 
+    def follow(self, sizes: frugal.Sizes) -> Moments:
+        """Fit and run once, at sizes that are settled."""
+        self._fits = [sizes.fit]
+        self.refit(1)
+        if not self.problem.is_exact:
+            key = self._key("steps", sizes.trial_groups)
+            found = step_error.measured(self._pool, self.problem, self.policy, key, sizes.trial_groups)
+            self.budget, self.step_error = self.budget - found.effort, found.total
+        return self.simulate("bounds", sizes.run)
+
     def plan(self) -> Plan:
         """Pilot the value function, and fit again while a better one is the better buy."""
         fixed = self.problem.scenario.one_step
@@ -190,9 +200,12 @@ class _Run:
 
 def bounds(pool: Pool, problem: Problem) -> Bounds:
     run = _Run(pool, problem)
-    run.refit(1)
-    run.refine()
-    moments, size = run.report()
+    if frugal_sizes := frugal.sizes(problem):
+        moments, size = run.follow(frugal_sizes), frugal_sizes.run
+    else:
+        run.refit(1)
+        run.refine()
+        moments, size = run.report()
     lower, upper = estimates(run.problem, moments, size.share)
 
     problem, effort = run.problem, budget(problem) - run.budget
@@ -221,7 +234,8 @@ def bounds(pool: Pool, problem: Problem) -> Bounds:
 
 def demand(problem: Problem) -> Demand:
     """Tasks and memory if all the effort is spent. Disk and effort as most runs need them."""
-    allowed, fits = budget(problem), planner.fit_sizes(problem)
+    allowed, settled = budget(problem), frugal.sizes(problem)
+    fits = [settled.fit] if settled else planner.fit_sizes(problem)
     fits = fits[:1] + [candidate for candidate in fits[1:] if candidate.effort(problem) < allowed / 2]
     trainings = [candidate.training(problem) for candidate in fits]
     points = max(fits[-1].points, problem.scenario.one_step.points or 8192)
@@ -233,4 +247,5 @@ def demand(problem: Problem) -> Demand:
     first = fits[0].effort(problem) + RunSize(planner.FEWEST_GROUPS, 4 * LANES).effort(problem, fits[0].units)
     effort = min(allowed, first * more_dates * max(1, (_EASY_RTOL / rtol) ** _EFFORT_ORDER))
     disk = sum(training.disk(problem) for training in trainings[:2]) * min(more_dates, effort / first + 1)
-    return Demand(2 * len(fits) + min(MOST_BLOCKS, int(allowed / TASK_EFFORT)), memory, disk, effort)
+    tasks, least = 2 * len(fits) + min(MOST_BLOCKS, int(allowed / TASK_EFFORT)), frugal.least_effort(problem)
+    return Demand(tasks, memory, disk, least if settled else max(effort, least), least * bool(settled))

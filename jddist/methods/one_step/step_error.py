@@ -49,10 +49,14 @@ def group_effort(problem: Problem) -> float:
     return GROUP * problem.dates * (problem.step_cost + 80 + 10 * problem.assets) * NANOSECOND
 
 
+def trial_effort(problem: Problem, groups: int) -> float:
+    each = _PASSES * with_fewer_steps(problem).step_cost + _VALUING + _VALUING_AN_ASSET * problem.assets
+    return groups * GROUP * problem.dates * each * NANOSECOND
+
+
 def measured(pool: Pool, problem: Problem, record: Record, key: str, groups: int) -> StepError:
     """What the time step adds to the price: each period's own bias in the next value, summed on the way."""
-    each = _PASSES * with_fewer_steps(problem).step_cost + _VALUING + _VALUING_AN_ASSET * problem.assets
-    effort = groups * GROUP * problem.dates * each * NANOSECOND
+    effort = trial_effort(problem, groups)
     blocks = Blocks(groups, effort, most_blocks(problem, effort))
     moments = stream_blocks(pool, key, blocks, _step_bias, problem, record, key)
     biases, errors = np.abs(moments.mean), moments.cautious_error

@@ -174,6 +174,7 @@ def risk_entries(
 
     The `options` are those of `price_entries`.
     """
+    book = preparing.fitted(book)
     known = list(dict.fromkeys([*(name for s in book for name in asset_labels(s.model)), *market_assets]))
     run = _Run(book, [_checked(one, known) for one in stresses], fits, options)
     repeats = 1 + _SENSITIVITY_PRICES + _STRESS_PRICES * len(stresses) + len(FITS) * fits

@@ -17,7 +17,7 @@ from jddist.results.risk.rows import SOLUTION
 from jddist.risks.solving import solution
 from jddist.runtime.clusters import borrow_or_embed
 from jddist.scenario import Scenario
-from jddist.scenario.unknown import Unknown, check_question, target_of
+from jddist.scenario.unknown import SolvedInput, check_question, target_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,7 +110,7 @@ def solutions(
     questions = {}
     for index, scenario in enumerate(book):
         try:
-            questions[index] = Unknown(scenario, key), target_of(scenario, target)
+            questions[index] = SolvedInput(scenario, key), target_of(scenario, target)
         except InputError as error:
             found[index] = error
     if questions:

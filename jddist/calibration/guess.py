@@ -22,7 +22,7 @@ from jddist.reading.rows import content_of
 from jddist.reading.sources import Room, Source
 from jddist.reading.sweep import Sweep
 from jddist.scenario import Equation, Model, Scenario
-from jddist.scenario.arranging import CONTRACTS, arranged, opened
+from jddist.scenario.arranging import TERMS, arranged, opened
 from jddist.scenario.book import MOST_FAULTS, refusal
 from jddist.scenario.times import DayCounter
 
@@ -85,7 +85,7 @@ class Guess:
 
     def scenario(self, model: Model) -> Scenario | None:
         """Return the scenario under `model`; None for a market, and for a sweep, which is many."""
-        if self.tables.get("sweep") or not self.tables.keys() & CONTRACTS.keys():
+        if self.tables.get("sweep") or not self.tables.keys() & TERMS.keys():
             return None
         return Sweep(self.document(model), self.name, {}, None).scenarios(MOST_FAULTS)[0]
 
@@ -162,7 +162,7 @@ def _tables(source: Any, file: Source | None) -> dict[str, Any]:
 
 
 def _checked(tables: dict[str, Any], name: str) -> tuple[Model, DayCounter]:
-    if not tables.keys() & CONTRACTS.keys():
+    if not tables.keys() & TERMS.keys():
         market = checked_market(tables)
         day_counter = DayCounter(
             market.date_settings.get("valuation_date"), market.date_settings.get("day_count", "ACT/365F")

@@ -36,7 +36,7 @@ class QuoteGroup(NamedTuple):
         return self.quotes[0].asset
 
 
-class Kind:
+class FitKind:
     """What all kinds share: a model with a characteristic function is searched for by `fit.searched`."""
 
     fits_jumps = False
@@ -67,7 +67,7 @@ class Kind:
 
 
 class _Again(NamedTuple):
-    kind: Kind
+    kind: FitKind
     group: QuoteGroup
 
     def moved(self, model: ResolvedModel | None, quoted: Array, linear: bool) -> Values:
@@ -78,7 +78,7 @@ class _Again(NamedTuple):
         return fit.polished(group.model, self.kind._targets(group), self.kind.fits_jumps)
 
 
-class _Local(Kind):
+class _Local(FitKind):
     """Its modules load the compiler, so they are imported on first use."""
 
     def weighed(self, group: QuoteGroup) -> Sequence[Quote]:
@@ -111,7 +111,7 @@ class _LocalAgain(NamedTuple):
         return {("volatility",): {self.asset: self.first.moved(model, quoted, linear)}}
 
 
-class _Curve(Kind):
+class _Curve(FitKind):
     def start(self, model: Model, quotes: dict[int, list[Quote]]) -> Model:
         own = [None if n in quotes else _own_volatility(model, n) for n in range(model.assets)]
         for asset, group in quotes.items():
@@ -141,7 +141,7 @@ class _Curve(Kind):
         return targets
 
 
-class _Heston(Kind):
+class _Heston(FitKind):
     def start(self, model: Model, quotes: dict[int, list[Quote]]) -> Model:
         own = [_HESTON if n in quotes else _own_heston(model, n) for n in range(model.assets)]
         heston = Heston(**{key: _per_asset([values[key] for values in own]) for key in _HESTON})

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from jddist.calibration import european
 from jddist.calibration.fitted import with_values
 from jddist.calibration.forwards import of_asset
-from jddist.calibration.kinds import KINDS, Kind, QuoteGroup
+from jddist.calibration.kinds import KINDS, FitKind, QuoteGroup
 from jddist.calibration.outcome import Calibration, Compared, rmse, summary
 from jddist.calibration.quotes import Quote, asset_label, by_asset
 from jddist.calibration.selection import selected, unit_notices
@@ -36,7 +36,7 @@ def quotes_of(model: Model, day_counter: DayCounter) -> list[Quote]:
     return selected(model.quotes, model._unquoted()._in_years(day_counter), day_counter)
 
 
-def groups_of(kind: Kind, model: ResolvedModel, quotes: Sequence[Quote]) -> list[list[int]]:
+def groups_of(kind: FitKind, model: ResolvedModel, quotes: Sequence[Quote]) -> list[list[int]]:
     """Return the positions of the quotes that are fitted together, for each such group."""
     if kind.is_joint(model):
         return [list(range(len(quotes)))]

@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from jddist.calibration.black import Array
 from jddist.calibration.cumulants import Part
-from jddist.calibration.parameters import Parameter, PartBuilder
+from jddist.calibration.parameters import FreeParameter, PartBuilder
 from jddist.calibration.smile import ModelSmile, Smile
 from jddist.calibration.transform import Index
 
@@ -59,13 +59,13 @@ class Objective:
     Parameters
     ----------
     assets : sequence of Asset
-    parameters : sequence of Parameter
+    parameters : sequence of FreeParameter
         One for each coordinate of a point.
     free : ndarray of int
         The coordinates that may move.
     """
 
-    def __init__(self, assets: Sequence[Asset], parameters: Sequence[Parameter], free: Index) -> None:
+    def __init__(self, assets: Sequence[Asset], parameters: Sequence[FreeParameter], free: Index) -> None:
         self.assets, self.parameters, self.free = assets, parameters, free
         moving = [parameters[n] for n in free]
         self.low, self.high = np.array([[p.coordinate(end) for end in p.bounds] for p in moving]).T

@@ -16,7 +16,7 @@ _BEYOND = "the quotes ask for more than this model can give; check them, or try 
 
 
 @dataclass(frozen=True)
-class Parameter:
+class FreeParameter:
     """One number to fit.
 
     Attributes
@@ -58,7 +58,7 @@ class Parameter:
 class PartBuilder:
     """One part of an asset's model: ``part(*values)`` builds it from the values of its `parameters`."""
 
-    parameters: tuple[Parameter, ...]
+    parameters: tuple[FreeParameter, ...]
     part: Callable[..., cumulants.Part]
 
     def at(self, coordinates: Array) -> cumulants.Part:
@@ -83,7 +83,7 @@ _VARIANCE = (1e-6, 4.9)
 _NO_JUMPS = "the quotes show no sign of these jumps; remove them"
 _TOO_STEEP = "the smile is steeper than Heston's model can make it; check the quotes, or add jumps"
 _NO_VARIANCE = "the quotes leave no variance for it; check the {} maturities, or fit a simpler model"
-_INTENSITY = Parameter(
+_INTENSITY = FreeParameter(
     "intensity",
     (1e-4, 100.0),
     (0.05, 5.0),
@@ -96,8 +96,8 @@ JUMPS = {
     "merton": PartBuilder(
         (
             _INTENSITY,
-            Parameter("mean", (-3.0, 1.0), (-0.4, 0.2), unit=0.2),
-            Parameter(
+            FreeParameter("mean", (-3.0, 1.0), (-0.4, 0.2), unit=0.2),
+            FreeParameter(
                 "stdev",
                 (1e-3, 2.0),
                 (0.03, 0.4),
@@ -109,9 +109,9 @@ JUMPS = {
     "kou": PartBuilder(
         (
             _INTENSITY,
-            Parameter("p_up", (0.0, 1.0), (0.1, 0.7), unit=0.5, causes=(_NONE_UP, _NONE_DOWN)),
-            Parameter("eta_up", (1.1, 500.0), (4.0, 40.0), causes=(_BEYOND, _NONE_UP)),
-            Parameter("eta_down", (0.2, 500.0), (2.0, 30.0), causes=(_BEYOND, _NONE_DOWN)),
+            FreeParameter("p_up", (0.0, 1.0), (0.1, 0.7), unit=0.5, causes=(_NONE_UP, _NONE_DOWN)),
+            FreeParameter("eta_up", (1.1, 500.0), (4.0, 40.0), causes=(_BEYOND, _NONE_UP)),
+            FreeParameter("eta_down", (0.2, 500.0), (2.0, 30.0), causes=(_BEYOND, _NONE_DOWN)),
         ),
         cumulants.Kou,
     ),
@@ -128,13 +128,17 @@ def heston(smile: Smile) -> PartBuilder:
     )
     flat = "the quotes show no sign that the variance moves; fit a volatility curve instead"
     parameters = (
-        Parameter("v0", _VARIANCE, (0.6 * short, 1.2 * short), (_NO_VARIANCE.format("shortest"), _BEYOND)),
-        Parameter("kappa", (1e-3, 100.0), (0.5, 8.0), reversion),
-        Parameter("theta", _VARIANCE, (0.6 * long, 1.5 * long), (_NO_VARIANCE.format("longest"), _BEYOND)),
-        Parameter(
+        FreeParameter(
+            "v0", _VARIANCE, (0.6 * short, 1.2 * short), (_NO_VARIANCE.format("shortest"), _BEYOND)
+        ),
+        FreeParameter("kappa", (1e-3, 100.0), (0.5, 8.0), reversion),
+        FreeParameter(
+            "theta", _VARIANCE, (0.6 * long, 1.5 * long), (_NO_VARIANCE.format("longest"), _BEYOND)
+        ),
+        FreeParameter(
             "sigma", (1e-3, 10.0), (math.sqrt(long), 8 * math.sqrt(long)), (flat, _TOO_STEEP), switch=True
         ),
-        Parameter("rho", (-0.999, 0.999), (-0.9, 0.4), (_TOO_STEEP, _TOO_STEEP), unit=0.5),
+        FreeParameter("rho", (-0.999, 0.999), (-0.9, 0.4), (_TOO_STEEP, _TOO_STEEP), unit=0.5),
     )
     return PartBuilder(parameters, cumulants.Heston)
 
@@ -152,7 +156,7 @@ def volatility(smile: Smile, knots: Array) -> PartBuilder:
         _BEYOND,
     )
     parameters = tuple(
-        Parameter("volatility", _VOLATILITY, (0.5 * level, level), causes, where=_stretch(start, end))
+        FreeParameter("volatility", _VOLATILITY, (0.5 * level, level), causes, where=_stretch(start, end))
         for start, end, level in zip([0, *knots], knots, np.interp(knots, times, levels), strict=False)
     )
     return PartBuilder(

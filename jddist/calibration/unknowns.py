@@ -11,7 +11,7 @@ from jddist.calibration import parameters, term_structure
 from jddist.calibration.black import Array
 from jddist.calibration.forwards import of_asset
 from jddist.calibration.objective import Asset
-from jddist.calibration.parameters import Parameter, PartBuilder
+from jddist.calibration.parameters import FreeParameter, PartBuilder
 from jddist.calibration.smile import Smile
 from jddist.calibration.transform import Index
 from jddist.scenario.market.resolved import ResolvedModel
@@ -56,7 +56,7 @@ class Unknowns:
 
     def __init__(self, model: ResolvedModel, smiles: Mapping[int, Smile], fits_jumps: bool = True) -> None:
         self._model, self._fits_jumps = model, fits_jumps
-        self.parameters: list[Parameter] = []
+        self.parameters: list[FreeParameter] = []
         self.keys: list[Key] = []
         self.owners: list[int | None] = []
         self.notices: list[tuple[int, str]] = []
@@ -133,7 +133,7 @@ class Unknowns:
             columns.append(self._common[key])
         return block, np.array(columns, int)
 
-    def _add(self, parameter: Parameter, key: Key, owner: int | None, value: float) -> int:
+    def _add(self, parameter: FreeParameter, key: Key, owner: int | None, value: float) -> int:
         self.parameters.append(parameter)
         self.keys.append(key)
         self.owners.append(owner)

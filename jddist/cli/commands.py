@@ -1,4 +1,4 @@
-"""The commands and their flags. Each imports what it needs when it runs, so that help comes at once."""
+"""The commands. Each imports what it needs when it runs, so that help comes at once."""
 
 import inspect
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jddist.cli.flags import Json, Overwrite, Products, Store, flag, request
 from jddist.cli.terminal import emit, guarded, tell
 from jddist.errors import InputError
 
@@ -21,23 +22,6 @@ app = typer.Typer(
     epilog="Exit status: 0 done, 1 the run failed, 2 bad usage or input, 3 bounds valid but wider than "
     "the tolerance, 4 a quote does not agree, 130 interrupted.",
 )
-
-
-def _flag(names: str, value: str | None, text: str, **more: Any) -> Any:
-    return typer.Option(*names.split(), metavar=value, help=text, show_default=False, **more)
-
-
-def _file(name: str, text: str) -> Any:
-    return _flag(name, "FILE", text, exists=True, dir_okay=False)
-
-
-# Arguments are explained in each command's text, since typer would list them with their Python types.
-Store = Annotated[str, typer.Argument(metavar="STORE", hidden=True)]
-Json = Annotated[bool, _flag("--json", None, "Print the rows as JSON.")]
-Overwrite = Annotated[bool, _flag("--overwrite", None, "Replace an output that jddist did not write.")]
-Products = Annotated[
-    list[str] | None, _flag("--products", "FILE", "Your own scripts, for a product to name; repeatable.")
-]
 
 
 def _check_is_no_file(store: str) -> None:
@@ -57,7 +41,7 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _common(
-    version: Annotated[bool, _flag("--version", None, "Print the version.", callback=_version)] = False,
+    version: Annotated[bool, flag("--version", None, "Print the version.", callback=_version)] = False,
 ) -> None:
     """Lower and upper bounds on the prices of options and notes with early exercise.
 
@@ -65,109 +49,20 @@ def _common(
     """
 
 
-def _request(
-    files: Annotated[list[str], typer.Argument(metavar="FILE", hidden=True)],
-    method: Annotated[
-        list[str] | None,
-        _flag(
-            "--method", "M", "one-step, true-martingale, andersen-broadie or longstaff-schwartz; repeatable."
-        ),
-    ] = None,
-    seed: Annotated[int | None, _flag("--seed", "N", "Seed of the random numbers.")] = None,
-    rtol: Annotated[
-        str | None, _flag("--rtol", "X", "Interval width to reach, relative to the price.")
-    ] = None,
-    atol: Annotated[str | None, _flag("--atol", "X", "Interval width to reach, in money.")] = None,
-    settings: Annotated[
-        list[str] | None, _flag("--set", "KEY=VALUE", "Override a field, as in model.spot=36; repeatable.")
-    ] = None,
-    market: Annotated[
-        str | None, _flag("--market", "FILE", "One [model] of named assets, for all trades.")
-    ] = None,
-    fixings: Annotated[
-        list[str] | None,
-        _flag("--fixings", "FILE", "Past closes, on which past dates are replayed; repeatable."),
-    ] = None,
-    keep: Annotated[
-        list[str] | None,
-        _flag("--keep", "COLUMN", "Copy a book's column to the outputs, as text; repeatable."),
-    ] = None,
-    column: Annotated[
-        list[str] | None,
-        _flag("--column", "TITLE=KEY", "Read a book's column as an input, as in Qty=quantity; repeatable."),
-    ] = None,
-    products: Products = None,
-    as_json: Json = False,
-    output: Annotated[str | None, _flag("--output -o", "FILE", "Also write a file, by its ending.")] = None,
-    overwrite: Overwrite = False,
-    store: Annotated[
-        str | None, _flag("--store", "PATH_OR_URL", "Keep the work here; the same command continues from it.")
-    ] = None,
-    drop: Annotated[
-        bool, _flag("--drop-increments", None, "Do not keep a finished scenario's training paths.")
-    ] = False,
-    dry_run: Annotated[bool, _flag("--dry-run", None, "Only show the tasks, memory and disk.")] = False,
-    workers: Annotated[int | None, _flag("--workers", "N", "Start N local worker processes.", min=1)] = None,
-    scheduler: Annotated[str | None, _flag("--scheduler", "ADDRESS", "Use a running dask scheduler.")] = None,
-    scheduler_file: Annotated[
-        Path | None, _flag("--scheduler-file", "FILE", "Use the scheduler that writes this file.")
-    ] = None,
-    cluster: Annotated[Path | None, _file("--cluster", "Start a job-queue or Kubernetes cluster.")] = None,
-    tls_ca_file: Annotated[
-        Path | None, _file("--tls-ca-file", "The cluster's certificate authority.")
-    ] = None,
-    tls_cert: Annotated[Path | None, _file("--tls-cert", "This client's certificate.")] = None,
-    tls_key: Annotated[Path | None, _file("--tls-key", "That certificate's private key.")] = None,
-    timeout: Annotated[float | None, _flag("--timeout", "SECONDS", "How long to wait for workers.")] = None,
-) -> "Request":
-    """Read the inputs that `price`, `risk` and `solve` share."""
-    from jddist.api.replaying import load
-    from jddist.cli import pricing
-    from jddist.runtime.clusters import Tls
-
-    tls = (tls_ca_file, tls_cert, tls_key)
-    where = pricing.Cluster(
-        workers, scheduler, scheduler_file, cluster, Tls(*tls) if any(tls) else None, timeout
-    )
-    values = pricing.overrides(settings or [], method=method, seed=seed, rtol=rtol, atol=atol)
-    columns = pricing.columns(column or [])
-    scenarios = load(
-        files, values, market=market, keep=keep, columns=columns, products=products, fixings=fixings
-    )
-    read = [
-        path
-        for path in (
-            *files,
-            *(products or ()),
-            *(fixings or ()),
-            market,
-            store,
-            scheduler_file,
-            cluster,
-            *tls,
-        )
-        if path
-    ]
-    origin = pricing.origin(files, market, keep or [], columns, values, products or [], fixings or [])
-    return pricing.Request(
-        scenarios, market, where, store, not drop, origin, read, output, overwrite, as_json, dry_run
-    )
-
-
 def _pricing_command(command: Callable[..., int]) -> Callable[..., None]:
-    """Add a command that takes the flags of `_request` beside its own, and is given the request first.
+    """Add a command that takes the flags of `request` beside its own, and is given the request first.
 
     Each command is guarded itself, because typer would answer an interrupt or a broken socket in silence.
     """
-    shared = inspect.signature(_request).parameters
+    shared = inspect.signature(request).parameters
     own = [*inspect.signature(command).parameters.values()][1:]
 
     @guarded()
     def run(**flags: Any) -> None:
-        asked = _request(**{name: flags.pop(name) for name in shared})
+        asked = request(**{name: flags.pop(name) for name in shared})
         raise SystemExit(command(asked, **flags))
 
-    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (*own, *shared.values())]
+    flags = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
     run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
     return app.command(command.__name__, help=command.__doc__)(run)
 
@@ -176,7 +71,7 @@ def _pricing_command(command: Callable[..., int]) -> Callable[..., None]:
 def price(
     asked: "Request",
     greeks: Annotated[
-        bool, _flag("--greeks", None, "Also estimate delta, gamma, vega, rho, theta and cross-gamma.")
+        bool, flag("--greeks", None, "Also estimate delta, gamma, vega, rho, theta and cross-gamma.")
     ] = False,
 ) -> int:
     """Price the scenarios in one or more files, and check their quotes.
@@ -193,13 +88,11 @@ def price(
 def risk(
     asked: "Request",
     stress: Annotated[
-        str | None, _flag("--stress", "FILE", "Stresses and a ladder; see jddist example stress.")
+        str | None, flag("--stress", "FILE", "Stresses and a ladder; see jddist example stress.")
     ] = None,
-    fits: Annotated[
-        bool, _flag("--fits", None, "Also price under every fit to the market's quotes.")
-    ] = False,
+    fits: Annotated[bool, flag("--fits", None, "Also price under every fit to the market's quotes.")] = False,
     greeks: Annotated[
-        bool, _flag("--greeks", None, "Also give the prices the keys of price --greeks.")
+        bool, flag("--greeks", None, "Also give the prices the keys of price --greeks.")
     ] = False,
 ) -> int:
     """Price a book, and give its sensitivities, stresses and model risk.
@@ -214,9 +107,9 @@ def risk(
 @_pricing_command
 def solve(
     asked: "Request",
-    key: Annotated[str, _flag("--for", "KEY", "The input to find: a key of --set that holds one number.")],
+    key: Annotated[str, flag("--for", "KEY", "The input to find: a key of --set that holds one number.")],
     target: Annotated[
-        str | None, _flag("--target", "PRICE", "The price per unit; by default each trade's quote.")
+        str | None, flag("--target", "PRICE", "The price per unit; by default each trade's quote.")
     ] = None,
 ) -> int:
     """Find the value of one input at which each trade has a given price.
@@ -234,17 +127,17 @@ def calibrate(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", hidden=True)],
     quotes: Annotated[str | None, typer.Argument(metavar="[QUOTES]", hidden=True)] = None,
     fit: Annotated[
-        str | None, _flag("--fit", "KIND", "Fit local, curve, heston or bates, with no first guess.")
+        str | None, flag("--fit", "KIND", "Fit local, curve, heston or bates, with no first guess.")
     ] = None,
     column: Annotated[
         list[str] | None,
-        _flag("--column", "TITLE=KEY", "Read a column of QUOTES as this key, as in K=strike; repeatable."),
+        flag("--column", "TITLE=KEY", "Read a column of QUOTES as this key, as in K=strike; repeatable."),
     ] = None,
-    as_json: Annotated[bool, _flag("--json", None, "Print JSON: the scenario, rmse and quotes.")] = False,
+    as_json: Annotated[bool, flag("--json", None, "Print JSON: the scenario, rmse and quotes.")] = False,
     keep: Annotated[
-        list[str] | None, _flag("--keep", "COLUMN", "A column of QUOTES that is no input; repeatable.")
+        list[str] | None, flag("--keep", "COLUMN", "A column of QUOTES that is no input; repeatable.")
     ] = None,
-    plot: Annotated[str | None, _flag("--plot", "FILE", "Draw the fit as a .png, .svg or .pdf.")] = None,
+    plot: Annotated[str | None, flag("--plot", "FILE", "Draw the fit as a .png, .svg or .pdf.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a model to quotes of implied volatility, and print it ready to price.
@@ -265,8 +158,8 @@ def calibrate(
 @guarded()
 def example(
     name: Annotated[str | None, typer.Argument(metavar="NAME", hidden=True)] = None,
-    listed: Annotated[bool, _flag("--list", None, "Print the examples' names.")] = False,
-    output: Annotated[str | None, _flag("--output -o", "FILE", "Write it to this file.")] = None,
+    listed: Annotated[bool, flag("--list", None, "Print the examples' names.")] = False,
+    output: Annotated[str | None, flag("--output -o", "FILE", "Write it to this file.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Print a commented scenario file, ready to price.
@@ -292,7 +185,7 @@ def products(
     name: Annotated[str | None, typer.Argument(metavar="NAME", hidden=True)] = None,
     own: Products = None,
     rows: Annotated[
-        bool, _flag("--example", None, "Print a book with a row that prices it, or a row for each.")
+        bool, flag("--example", None, "Print a book with a row that prices it, or a row for each.")
     ] = False,
 ) -> None:
     """List the products that a script can name, or print one to copy and change.
@@ -341,7 +234,7 @@ def show(store: Store, as_json: Json = False) -> None:
 @guarded()
 def report(
     store: Store,
-    output: Annotated[str, _flag("--output -o", "FILE", "The page to write, such as report.html.")],
+    output: Annotated[str, flag("--output -o", "FILE", "The page to write, such as report.html.")],
     overwrite: Overwrite = False,
 ) -> None:
     """Write a stored run as one self-contained HTML page.

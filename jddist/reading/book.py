@@ -20,11 +20,11 @@ from jddist.reading.draft import Draft
 from jddist.reading.renaming import Renaming
 from jddist.reading.rows import sheets_of, unknown_title
 from jddist.reading.sheets import units
-from jddist.reading.sheets.records import Record, Records
-from jddist.reading.sheets.sheet import Column, Kind
+from jddist.reading.sheets.records import SheetRow, SheetRows
+from jddist.reading.sheets.sheet import Column, ColumnKind
 from jddist.reading.sources import Room
 from jddist.reading.term_columns import TermColumns
-from jddist.scenario.arranging import CONTRACTS
+from jddist.scenario.arranging import TERMS
 from jddist.scenario.changing import foreign_term, put
 from jddist.scenario.keys import (
     COMMON_KEYS,
@@ -47,11 +47,12 @@ from jddist.scenario.terms.script_source import SOURCES
 logger = logging.getLogger("jddist")
 
 _KINDS = {
-    Kind.TEXT: "quotes fit name names underlyings asset law clock payoff style kind call "
+    ColumnKind.TEXT: "quotes fit name names underlyings asset law clock payoff style kind call "
     "method terms regression day_count every calendar roll holidays quote_basis product text file",
-    Kind.AMOUNT: "spot strike weights level barrier initial notional amount quantity quote",
-    Kind.COUNT: "periods substeps seed paths points training_paths training_points outer_paths inner_paths",
-    Kind.TIME: "maturity expiry time times date dates valuation_date exercise_times exercise_dates "
+    ColumnKind.AMOUNT: "spot strike weights level barrier initial notional amount quantity quote",
+    ColumnKind.COUNT: "periods substeps seed paths points training_paths training_points "
+    "outer_paths inner_paths",
+    ColumnKind.TIME: "maturity expiry time times date dates valuation_date exercise_times exercise_dates "
     "observation_times observation_dates payment_times payment_dates start_date closed_days",
 }
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
@@ -63,7 +64,7 @@ _SCHEDULE_KEYS = ("start_date", "every", "calendar", "payment_lag", "payment_dat
 _LISTED_TABLES = ("jumps", "discrete_dividends")
 _OPTION_BARRIER = ("option", "barrier")
 # Messages call a field by the title that its column would have.
-_LABELS = {f"model.jumps.0.{name}": f"jump_{name}" for name in JUMP_FIELDS} | dict.fromkeys(CONTRACTS, "")
+_LABELS = {f"model.jumps.0.{name}": f"jump_{name}" for name in JUMP_FIELDS} | dict.fromkeys(TERMS, "")
 _LABELS |= {f"script.{name}": name for name in ("product", "credit_spread")}
 _LABELS |= {
     f"{table}.{name}": name for table in ("model", "option", "note") for name in TABLES[table].model_fields
@@ -96,7 +97,7 @@ def read_book(
     for sheet in sheets:
         rename.saw(sheet.header[1])
         terms = TermColumns(sheet, rename, keep, find, _to_column)
-        records = Records(sheet, label, terms.column, keep, rename)
+        records = SheetRows(sheet, label, terms.column, keep, rename)
         titles = terms.titles(records.titles)
         if records.faults:
             drafts.append(Draft(sheet.place(sheet.header[0]), None, records.faults))
@@ -104,7 +105,7 @@ def read_book(
             _note_unread(label, sheet.header[1], titles, rename)
         labels = {
             contract: _LABELS | {dotted(resolved(key, contract)): title for key, title in titles.items()}
-            for contract in CONTRACTS
+            for contract in TERMS
         }
         for record in records.read(_is_single):
             product = terms.settle(record)
@@ -130,7 +131,7 @@ def _note_unread(label: str, header: list[str], inputs: Mapping[Key, str], renam
 
 def _has_terms(titles: Iterable[str]) -> bool:
     """Tell a sheet of trades from one of market data or remarks."""
-    return any(is_key(title) and _first_step(title) in (EITHER, *CONTRACTS) for title in titles)
+    return any(is_key(title) and _first_step(title) in (EITHER, *TERMS) for title in titles)
 
 
 def _first_step(title: str) -> str | int | None:
@@ -158,7 +159,7 @@ def _to_column(title: str, kept: bool) -> Column | None:
         raise InputError("no column holds this; put a list in one cell, and each term in its own column")
     name = str(key[-1])
     is_list = (name in (*LISTS, "time", "date") and key != ("model", "rate")) or key == (EITHER, "barrier")
-    return Column(key, _KIND_OF.get(name, Kind.NUMBER), is_list)
+    return Column(key, _KIND_OF.get(name, ColumnKind.NUMBER), is_list)
 
 
 def _unknown(title: str, error: InputError) -> InputError:
@@ -203,7 +204,7 @@ def _is_filler(value: Any) -> bool:
 
 
 def _draft(
-    record: Record,
+    record: SheetRow,
     titles: Mapping[Key, str],
     labels: Mapping[str, dict[str, str]],
     keep: Collection[str],

@@ -10,8 +10,8 @@ from jddist.errors import InputError
 from jddist.parsing.dates import is_dated
 from jddist.parsing.words import listed
 from jddist.reading.rows import content_of, sheets_of
-from jddist.reading.sheets.records import Records
-from jddist.reading.sheets.sheet import Column, Kind
+from jddist.reading.sheets.records import SheetRows
+from jddist.reading.sheets.sheet import Column, ColumnKind
 from jddist.reading.sources import Room, Source
 from jddist.scenario.market.quotes import RowFaults
 
@@ -37,7 +37,7 @@ def _key(title: str) -> str | None:
 
 def _to_column(title: str, kept: bool) -> Column | None:
     key = _key(title)
-    return Column(key, Kind.TIME if key in ("dates", "times") else Kind.NUMBER) if key else None
+    return Column(key, ColumnKind.TIME if key in ("dates", "times") else ColumnKind.NUMBER) if key else None
 
 
 def read_curve(path: Any) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def _of_content(content: str | bytes, label: str) -> dict[str, tuple[Any, ...]]:
         sheets := sheets_of(content, label, Room(), lambda title: bool(_key(title)), lambda titles: False)
     ):
         raise InputError(f"no header row was found; {_SHAPE}")
-    records, faults = Records(sheets[0], label, _to_column), RowFaults()
+    records, faults = SheetRows(sheets[0], label, _to_column), RowFaults()
     across, key = (
         next(filter(records.titles.__contains__, keys), "")
         for keys in (("dates", "times"), ("discounts", "values"))

@@ -18,13 +18,13 @@ from jddist.reading.documents import reader_for, without_others
 from jddist.reading.draft import Draft
 from jddist.reading.levels import level_notice
 from jddist.reading.locating import located
-from jddist.reading.market import Market, read_market
+from jddist.reading.market import CheckedMarket, read_market
 from jddist.reading.overrides import Overrides
 from jddist.reading.renaming import Renaming
 from jddist.reading.rows import content_of, to_titles, unfound
 from jddist.reading.sources import PastLimit, Readable, Room, Source, to_sources
 from jddist.reading.sweep import Sweep
-from jddist.scenario.arranging import CONTRACTS, NO_MARKET
+from jddist.scenario.arranging import NO_MARKET, TERMS
 from jddist.scenario.assets import position
 from jddist.scenario.book import MOST_FAULTS, duplicates, refuse
 from jddist.scenario.keys import SCRIPT_TERMS, Key, dotted, is_foreign, is_named_spot, resolved, script_key
@@ -110,7 +110,7 @@ def _entries(
     sources: list[Source],
     room: Room,
     overrides: Overrides,
-    market: Market | None,
+    market: CheckedMarket | None,
     keep: Mapping[str, str],
     rename: Renaming,
     catalogue: Catalogue,
@@ -153,7 +153,7 @@ def _drafts(
 
 def _built(entries: list[_Entry], overrides: Mapping[Key, Any]) -> tuple[list[Scenario], list[str]]:
     """Return the scenarios that are sound, and a line for each fault."""
-    overridden = {dotted(resolved(key, contract)) for key in overrides for contract in CONTRACTS}
+    overridden = {dotted(resolved(key, contract)) for key in overrides for contract in TERMS}
     scenarios: list[Scenario] = []
     names: list[tuple[str, str]] = []
     faults: dict[Any, str] = {}
@@ -197,7 +197,9 @@ def _unused(entries: list[_Entry], overrides: Mapping[Key, Any], keep: Mapping[s
             yield f"cannot set {dotted(key)}: the input has no {key[0]}; leave it out"
 
 
-def _unknown_spots(changes: Mapping[Key, Any], book: list[Scenario], market: Market | None) -> Iterator[str]:
+def _unknown_spots(
+    changes: Mapping[Key, Any], book: list[Scenario], market: CheckedMarket | None
+) -> Iterator[str]:
     """Yield a fault for each spot that is set by a name that no asset has."""
     for key in filter(is_named_spot, changes):
         models = [market.model] if market else [scenario.model for scenario in book]
@@ -226,7 +228,7 @@ def _faults(draft: Draft, sweep: Sweep | None) -> list[Fault]:
     ]
 
 
-def _overruled(scenario: Scenario, market: Market) -> Iterator[str]:
+def _overruled(scenario: Scenario, market: CheckedMarket) -> Iterator[str]:
     """Yield a notice where a trade's own day count or valuation date takes the place of the market's."""
     settings = (
         {"day_count": DayCounter.day_count} if "valuation_date" in market.date_settings else {}
@@ -250,7 +252,7 @@ def _announce_levels(entries: list[_Entry], overrides: Mapping[Key, Any]) -> Non
         logger.warning("%s", notice)
 
 
-def _announce(scenarios: list[Scenario], market: Market | None) -> None:
+def _announce(scenarios: list[Scenario], market: CheckedMarket | None) -> None:
     """Log each kind of notice once, with the scenarios that it concerns."""
     found = []
     for scenario in scenarios:

@@ -34,7 +34,7 @@ _BETWEEN_NAMES = r"[\s|;,/+&]+"
 
 
 @dataclass
-class Market:
+class CheckedMarket:
     """A checked model, and its valuation date and day count as far as they are given.
 
     If it is `spotless`, a trade's spots are the closes of its valuation date, and the model's only stand in.
@@ -116,10 +116,10 @@ def _amends(sources: Any, known: tuple[Any, ...]) -> bool:
     )
 
 
-def read_market(given: Any, room: Room | None = None, closing: Closing | None = None) -> Market:
+def read_market(given: Any, room: Room | None = None, closing: Closing | None = None) -> CheckedMarket:
     """Read and check a market: a file, a dict in its shape, or a `Model`. `closing` gets its fixings."""
     if isinstance(given, Model):
-        return Market(given, {})
+        return CheckedMarket(given, {})
     source = None if isinstance(given, Mapping) else Source(given)
     try:
         tables, closing = (
@@ -134,7 +134,7 @@ def read_market(given: Any, room: Room | None = None, closing: Closing | None = 
         if not isinstance(tables.get("model"), Mapping) or has_spot(tables["model"]) or not closing.fixings():
             return checked_market(tables)
         market = checked_market(_with_some_spots(tables, closing.fixings()))
-        return Market(market.model, market.date_settings, spotless=True)
+        return CheckedMarket(market.model, market.date_settings, spotless=True)
     except InputError as error:
         faults = error.faults if isinstance(error, Faults) else [("", str(error))]
     label = source.label if source else "market"
@@ -164,7 +164,7 @@ def _document(source: Source, room: Room) -> Any:
     return located(without_others(drafts[0], ()).document, source.folder)
 
 
-def checked_market(document: Any) -> Market:
+def checked_market(document: Any) -> CheckedMarket:
     """Check the tables of a market. Raise `Faults` for what is wrong."""
     tables = folded_keys(document)
     tables.pop("name", None)
@@ -187,4 +187,4 @@ def checked_market(document: Any) -> Market:
         faults += under("model", error)
     if faults:
         raise Faults(faults)
-    return Market(model, date_settings)
+    return CheckedMarket(model, date_settings)

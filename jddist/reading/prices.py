@@ -13,7 +13,7 @@ from jddist.parsing.dates import counted_from_1904, day_first, settled, to_date
 from jddist.parsing.numerals import is_percent, to_number
 from jddist.parsing.words import shown
 from jddist.reading.sheets.decimals import Decimals
-from jddist.reading.sheets.sheet import Column, Kind, Sheet, Typed
+from jddist.reading.sheets.sheet import Column, ColumnKind, Sheet, Typed
 from jddist.scenario.limits import MAX_PRICE
 
 # What downloads and spreadsheets write for a day with no price.
@@ -136,4 +136,4 @@ class CellReader:
         self._faults.append(f"{self._label}, {place}: {shown(str(title))}: {text}")
 
 
-_PRICE = Column("price", Kind.AMOUNT)
+_PRICE = Column("price", ColumnKind.AMOUNT)

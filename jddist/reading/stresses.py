@@ -14,8 +14,8 @@ from jddist.parsing.table import folded_keys
 from jddist.parsing.words import folded, is_remark, shown, suggestion
 from jddist.reading.documents import read_json, read_toml
 from jddist.reading.rows import content_of, sheets_of
-from jddist.reading.sheets.records import Records
-from jddist.reading.sheets.sheet import Column, Kind
+from jddist.reading.sheets.records import SheetRows
+from jddist.reading.sheets.sheet import Column, ColumnKind
 from jddist.reading.sources import Room, Source
 from jddist.scenario.stress import KEYS, MOST_STRESSES, Listed, ladder, listed
 
@@ -82,10 +82,10 @@ def _of_document(document: Any) -> Iterator[Listed]:
 def _column(title: str, kept: bool = False) -> Column:
     """Its key is the stress's, with an asset or None. An unknown one spoils only the rows that fill it."""
     if folded(title) in _NAMES:
-        return Column(("name", None), Kind.TEXT)
+        return Column(("name", None), ColumnKind.TEXT)
     if part := _OF_ASSET.fullmatch(title.strip()):
-        return Column((folded(part[1]), part[2]), Kind.NUMBER)
-    return Column((folded(title), None), Kind.NUMBER if folded(title) in KEYS else Kind.TEXT)
+        return Column((folded(part[1]), part[2]), ColumnKind.NUMBER)
+    return Column((folded(title), None), ColumnKind.NUMBER if folded(title) in KEYS else ColumnKind.TEXT)
 
 
 def _of_sheets(content: Any, label: str, room: Room) -> Iterator[Listed]:
@@ -93,7 +93,7 @@ def _of_sheets(content: Any, label: str, room: Room) -> Iterator[Listed]:
     if not sheets:
         raise InputError(f"no header row was found; add one with titles from: name, {', '.join(KEYS)}")
     for sheet in sheets:
-        records = Records(sheet, label, lambda title, _: None if is_remark(title) else _column(title), {})
+        records = SheetRows(sheet, label, lambda title, _: None if is_remark(title) else _column(title), {})
         for key, text in records.faults:
             raise InputError(f"{sheet.place(sheet.header[0])}: {key}: {text}")
         for record in records.read(lambda column, row: True):

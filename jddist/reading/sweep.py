@@ -18,7 +18,7 @@ from jddist.parsing.table import REPEATED, Fault, Faults, folded_keys, jsonable,
 from jddist.parsing.words import plain, shown
 from jddist.reading.catalogue import Catalogue
 from jddist.reading.closing import Closing, has_spot, with_closes
-from jddist.reading.market import Market
+from jddist.reading.market import CheckedMarket
 from jddist.reading.overrides import Overrides
 from jddist.scenario.arranging import contract_of, stated_assets, with_assets, with_date_settings
 from jddist.scenario.changing import changed, for_contract, put
@@ -50,7 +50,7 @@ class Sweep:
     given : Overrides
         Values that replace the document's, and its sweep of the same field. The terms of another kind of
         contract are passed over, as a book may hold both.
-    market : Market, optional
+    market : CheckedMarket, optional
         What lies beneath the document's own model.
     catalogue : Catalogue
         Where a script's product is found.
@@ -73,7 +73,7 @@ class Sweep:
         document: Any,
         name: str,
         given: Overrides | Mapping[str, Any],
-        market: Market | None,
+        market: CheckedMarket | None,
         catalogue: Catalogue | None = None,
         folder: Path = Path(),
         closing: Closing | None = None,

@@ -11,8 +11,8 @@ from jddist.errors import InputError
 from jddist.language.product import Product
 from jddist.parsing.words import folded, nearest
 from jddist.reading.sheets import units
-from jddist.reading.sheets.records import Record
-from jddist.reading.sheets.sheet import Column, Kind, Sheet
+from jddist.reading.sheets.records import SheetRow
+from jddist.reading.sheets.sheet import Column, ColumnKind, Sheet
 from jddist.scenario.keys import SCRIPT_TERMS, Key, is_key, script_key, to_key
 
 ToColumn = Callable[[str, bool], Column | None]
@@ -21,7 +21,9 @@ _OPEN = "term"  # The first step of a column's key, until a row's product says w
 _NAMING: tuple[Key, ...] = (("script", "product"), ("script", "file"), ("script", "text"))
 _BUILT_IN = re.compile(r"(?i)option|note|none|n/?a|[-\u2013\u2014]|")
 _NOT_GIVEN = re.compile(r"(?i)none|n/?a")
-_PARTS = {"periods": Kind.COUNT, "lag": Kind.COUNT} | dict.fromkeys(("every", "calendar", "roll"), Kind.TEXT)
+_PARTS = {"periods": ColumnKind.COUNT, "lag": ColumnKind.COUNT} | dict.fromkeys(
+    ("every", "calendar", "roll"), ColumnKind.TEXT
+)
 _MOST_LISTED = 3
 
 
@@ -68,15 +70,17 @@ class TermColumns:
             usual, uses = None, [*uses, False]  # A product that cannot be read may have any term.
         if usual and usual.key[:2] == SCRIPT_TERMS and len(usual.key) > 2:
             named = self.column(".".join(usual.key[2:]), True) if len(usual.key) < 5 else None
-            return Column(usual.key, *((named.kind, named.is_list) if named else (Kind.AMOUNT, True)))
+            return Column(usual.key, *((named.kind, named.is_list) if named else (ColumnKind.AMOUNT, True)))
         if not uses or (usual and usual.key in _NAMING) or (part and (usual or not any(uses))):
-            return usual if usual or kept or not part else Column((*SCRIPT_TERMS, form, part), Kind.TEXT)
+            return (
+                usual if usual or kept or not part else Column((*SCRIPT_TERMS, form, part), ColumnKind.TEXT)
+            )
         key = (_OPEN, form, part) if part else (_OPEN, form)
         if usual:
             self._otherwise[key] = usual.key
         if any(uses):
-            return Column(key, _PARTS.get(part, Kind.TIME), not part)
-        return Column(key, usual.kind, usual.is_list) if usual else Column(key, Kind.AMOUNT, True)
+            return Column(key, _PARTS.get(part, ColumnKind.TIME), not part)
+        return Column(key, usual.kind, usual.is_list) if usual else Column(key, ColumnKind.AMOUNT, True)
 
     def _unknown(self, title: str, error: InputError) -> InputError:
         for product in self._known:
@@ -91,7 +95,7 @@ class TermColumns:
         usual = {self._otherwise[key]: title for key, title in titles.items() if key in self._otherwise}
         return usual | terms | {key: title for key, title in titles.items() if key[0] != _OPEN}
 
-    def settle(self, record: Record) -> Product | None:
+    def settle(self, record: SheetRow) -> Product | None:
         """Give a row's cells the keys that they have for its product, and return that."""
         table = _naming(record.values)
         product = self._products.get(table)

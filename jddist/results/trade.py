@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from jddist.scenario.arranging import CONTRACTS, contract_of
+from jddist.scenario.arranging import TERMS, contract_of
 from jddist.scenario.wording.phrases import sentence
 from jddist.scenario.wording.stored import Stored
 
@@ -21,7 +21,7 @@ class Trade(Stored):
 
     def __init__(self, name: str, given: Mapping[str, Any], swept: Mapping[str, Any]) -> None:
         super().__init__(given, contract := contract_of(given))
-        self.name, self.swept, self._kind = name, swept, CONTRACTS[contract]
+        self.name, self.swept, self._kind = name, swept, TERMS[contract]
 
     @property
     def source(self) -> str:

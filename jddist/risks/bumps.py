@@ -41,7 +41,7 @@ _KEPT_ASSETS = 32  # With more, the moved markets would fill a worker's memory.
 
 
 @dataclass(frozen=True)
-class Market:
+class BumpedMarket:
     """A moved market, known by its `moves`. With none, it is today's."""
 
     moves: Hashable = None
@@ -50,7 +50,7 @@ class Market:
     @classmethod
     def after(
         cls, mover: Mover, moves: Mapping[Parameter, float], refitted: bool = True, linear: bool = False
-    ) -> Market:
+    ) -> BumpedMarket:
         return cls((*moves.items(), refitted, linear), mover.moved(moves, refitted, linear))
 
     def of(self, problem: Problem) -> Problem:
@@ -58,10 +58,10 @@ class Market:
         return problem.once(_moved, self) if problem.assets <= _KEPT_ASSETS else _moved(problem, self)
 
 
-TODAY = Market()
+TODAY = BumpedMarket()
 
 
-def _moved(problem: Problem, market: Market) -> Problem:
+def _moved(problem: Problem, market: BumpedMarket) -> Problem:
     return problem if market.scenario is None else problem.moved(market.scenario)
 
 
@@ -81,7 +81,7 @@ class Bump(NamedTuple):
 
     parameter: Parameter
     length: float
-    markets: tuple[Market, ...]
+    markets: tuple[BumpedMarket, ...]
     slope: tuple[float, ...]
     bend: tuple[float, ...]
     is_crooked: bool = False
@@ -112,8 +112,8 @@ def bump_of(problem: Problem, mover: Mover, parameter: Parameter, longer: float 
     """
     step, usual = MEASURES[parameter.kind][1], _usual_length(problem, mover, parameter)
 
-    def markets(moves: Sequence[float], factor: float = 1.0) -> tuple[Market, ...]:
-        return tuple(Market.after(mover, {parameter: factor * move}, linear=True) for move in moves)
+    def markets(moves: Sequence[float], factor: float = 1.0) -> tuple[BumpedMarket, ...]:
+        return tuple(BumpedMarket.after(mover, {parameter: factor * move}, linear=True) for move in moves)
 
     for low, high in _moves(usual):
         with suppress(InputError):
@@ -135,7 +135,7 @@ def bump_of(problem: Problem, mover: Mover, parameter: Parameter, longer: float 
     raise InputError("the market is impossible on both sides of today's value")
 
 
-def _is_far(mover: Mover, markets: Sequence[Market]) -> bool:
+def _is_far(mover: Mover, markets: Sequence[BumpedMarket]) -> bool:
     """Whether fitting again has moved the model too far or too crookedly for a finite difference."""
     today, low, high = map(
         fitted_values, (mover.plain, *(market.scenario or mover.plain for market in markets))

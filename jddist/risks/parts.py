@@ -22,7 +22,7 @@ from jddist.numerics.moments import block_moments, merge
 from jddist.numerics.quadrature import GROUP
 from jddist.numerics.sampling import stream
 from jddist.numerics.simd import LANES
-from jddist.risks.bumps import TODAY, Bump, Market
+from jddist.risks.bumps import TODAY, Bump, BumpedMarket
 from jddist.risks.revaluing import costs_of, next_value, standings, whole_paths
 
 ESTIMATE, DOUBT = range(2)
@@ -76,7 +76,7 @@ class Sampling(NamedTuple):
         return GROUP * self.share
 
 
-class Part(ABC):
+class RiskPart(ABC):
     """Some entries that are simulated on one set of paths."""
 
     @abstractmethod
@@ -89,7 +89,7 @@ class Part(ABC):
     ) -> np.ndarray:
         """Shape (2, entries, replicates)."""
 
-    def only(self, places: list[int]) -> Part:
+    def only(self, places: list[int]) -> RiskPart:
         """The part with these entries alone."""
         return self
 
@@ -97,7 +97,7 @@ class Part(ABC):
 def block(
     problem: Problem,
     record: Record,
-    part: Part,
+    part: RiskPart,
     sampling: Sampling,
     purpose: str,
     number: int,
@@ -124,7 +124,7 @@ def probe(problem: Problem, record: Record, bumps: Sequence[Bump], share: int) -
     return found
 
 
-def _policies(problem: Problem, record: Record, bumps: Sequence[Bump]) -> dict[Market, FittedPolicy]:
+def _policies(problem: Problem, record: Record, bumps: Sequence[Bump]) -> dict[BumpedMarket, FittedPolicy]:
     markets = dict.fromkeys([TODAY, *(market for bump in bumps for market in bump.markets)])
     return {market: FittedPolicy(market.of(problem), record) for market in markets}
 
@@ -143,7 +143,7 @@ def _chances(means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class PeriodSums(Part):
+class PeriodSums(RiskPart):
     """The large term of several slopes. Its doubt is each one's bend.
 
     A replicate values a period only by `chances` (bumps, dates), and weighs up what it finds there beyond
@@ -193,7 +193,7 @@ class PeriodSums(Part):
 
 
 @dataclass(frozen=True)
-class Correction(Part):
+class Correction(RiskPart):
     """The small term of one slope: today's fit and inner points, along the moved markets' paths."""
 
     bump: Bump
@@ -211,13 +211,13 @@ class Correction(Part):
 
 
 @dataclass(frozen=True)
-class Revaluations(Part):
+class Revaluations(RiskPart):
     """Entries that are `weights` (entries, markets) on whole prices. Their doubt is the same of the gap.
 
     That serves a second derivative, to which the periods' changes do not simply add up.
     """
 
-    markets: tuple[Market, ...]
+    markets: tuple[BumpedMarket, ...]
     weights: np.ndarray
 
     def efforts(self, sampling: Sampling, dates: int) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from jddist.methods.estimates import Record
 from jddist.methods.problem import Problem
 from jddist.numerics.moments import Moments, merge
-from jddist.risks.parts import ESTIMATE, Part, Sampling, block
+from jddist.risks.parts import ESTIMATE, RiskPart, Sampling, block
 from jddist.runtime.pool import Pool, Task
 
 _FIRST_REPLICATES = 48  # With fewer, a standard error is itself too uncertain.
@@ -40,7 +40,7 @@ class Simulation:
     """
 
     def __init__(
-        self, pool: Pool, problem: Problem, record: Record, sampling: Sampling, parts: Sequence[Part]
+        self, pool: Pool, problem: Problem, record: Record, sampling: Sampling, parts: Sequence[RiskPart]
     ) -> None:
         self._pool, self._problem, self._record, self._sampling = pool, problem, record, sampling
         costs = [part.efforts(sampling, problem.dates) for part in parts]

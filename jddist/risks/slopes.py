@@ -14,7 +14,7 @@ from jddist.methods.problem import Problem
 from jddist.numerics.moments import Moments
 from jddist.risks.bumps import MEASURES, Bump, bump_of, scale_of
 from jddist.risks.markets import CREDIT_SPREAD, Mover
-from jddist.risks.parts import DOUBT, ESTIMATE, Correction, Part, PeriodSums, Sampling, probe
+from jddist.risks.parts import DOUBT, ESTIMATE, Correction, PeriodSums, RiskPart, Sampling, probe
 from jddist.risks.sizing import stage
 from jddist.runtime.pool import Pool, Task
 from jddist.scenario.market.parameters import MOST_PAIRED, Parameter
@@ -46,7 +46,7 @@ class Slopes:
 
     Attributes
     ----------
-    parts : list of Part
+    parts : list of RiskPart
         Their entries are the bumps' large terms in order, and then the families' corrections.
     """
 
@@ -61,7 +61,7 @@ class Slopes:
         sums = [*map(PeriodSums.of, groups, stage(pool, "risk.probe", effort, tasks))]
         self._gross = np.array([np.linalg.norm(row) for part in sums for row in part.expected])
         self._families = _families(problem, mover, bumps)
-        self.parts: list[Part] = [*sums, *(Correction(family.bump) for family in self._families)]
+        self.parts: list[RiskPart] = [*sums, *(Correction(family.bump) for family in self._families)]
         self.entries = len(bumps) + len(self._families)
 
     def _shares(self, values: np.ndarray, family: _Family) -> np.ndarray:

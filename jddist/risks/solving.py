@@ -16,7 +16,7 @@ from jddist.errors import InputError, RunError
 from jddist.risks.markets import fitted_again
 from jddist.risks.prices import Pools, Price, price_of
 from jddist.scenario import OneStep
-from jddist.scenario.unknown import Unknown
+from jddist.scenario.unknown import SolvedInput
 
 _NEAR = (-4, -1, -0.4, 0, 0.4, 1, 4, 16)  # times the input's scale, from its given value
 _FAR = (-256, -32, 64, 256, 4096)  # and these too, if the target is not among the first
@@ -33,7 +33,7 @@ _WIDE = "the prices are wider than the tolerance, and so is this interval; raise
 class _Search:
     """Prices by the input's value. Each has its own folder, so a resumed search finds them again."""
 
-    def __init__(self, pools: Pools, unknown: Unknown, target: float) -> None:
+    def __init__(self, pools: Pools, unknown: SolvedInput, target: float) -> None:
         self._pools, self._unknown, self._target = pools, unknown, target
         self._count = itertools.count()
         self.rough: dict[float, Price] = {}
@@ -195,7 +195,7 @@ class _Search:
         )
 
 
-def solution(pools: Pools, unknown: Unknown, target: float) -> dict[str, Any]:
+def solution(pools: Pools, unknown: SolvedInput, target: float) -> dict[str, Any]:
     """The value and its interval. Raises `InputError` unless exactly one value gives the target."""
     search = _Search(pools, unknown, target)
     return search.settled(*search.bracket())

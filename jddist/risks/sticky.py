@@ -13,9 +13,9 @@ import numpy as np
 from jddist.methods.greeks.steps import BumpSizes
 from jddist.methods.problem import Problem
 from jddist.numerics.moments import Moments
-from jddist.risks.bumps import Market
+from jddist.risks.bumps import BumpedMarket
 from jddist.risks.markets import Mover
-from jddist.risks.parts import DOUBT, ESTIMATE, Part, Revaluations
+from jddist.risks.parts import DOUBT, ESTIMATE, Revaluations, RiskPart
 from jddist.scenario.market.parameters import MOST_PAIRED, Parameter
 
 SPOT_STEP = 0.01
@@ -46,11 +46,11 @@ class Sticky:
             for h, away in zip(lengths, sizes.away.tolist(), strict=True)
         ]
         self.labels: list[Label] = []
-        self.parts: list[Part] = []
+        self.parts: list[RiskPart] = []
         pairs = itertools.combinations(range(problem.assets), 2) if problem.assets <= MOST_PAIRED else ()
-        quoted: list[dict[Label, dict[Market, float]]]
+        quoted: list[dict[Label, dict[BumpedMarket, float]]]
         quoted = [{(g, k, None): w for g, w in self._own(k).items()} for k in mover.maturities]
-        crossed: dict[Label, dict[Market, float]] = {
+        crossed: dict[Label, dict[BumpedMarket, float]] = {
             ("cross_gamma", i, j): self._cross(i, j) for i, j in pairs if {i, j} & {*mover.maturities}
         }
         if crossed:  # The pairs use the assets' own markets too.
@@ -61,15 +61,15 @@ class Sticky:
             self.labels += entries
             self.parts.append(Revaluations(markets, weights))
 
-    def _gain(self, side: int, weight: float, *assets: int) -> dict[Market, float]:
+    def _gain(self, side: int, weight: float, *assets: int) -> dict[BumpedMarket, float]:
         """`weight` times Q, with these spots at the first or the second of their moves."""
         if not self._mover.maturities.keys() & assets:
             return {}
         moves = {Parameter("spot", asset): self._moves[asset][side] for asset in assets}
-        refitted, held = (Market.after(self._mover, moves, again) for again in (True, False))
+        refitted, held = (BumpedMarket.after(self._mover, moves, again) for again in (True, False))
         return {refitted: weight, held: -weight}
 
-    def _own(self, asset: int) -> dict[str, dict[Market, float]]:
+    def _own(self, asset: int) -> dict[str, dict[BumpedMarket, float]]:
         """From the parabola through Q at today's spot and at the two moves."""
         a, b = (move / SPOT_STEP for move in self._moves[asset])
         first, second = 1 / (a * (a - b)), 1 / (b * (b - a))
@@ -78,8 +78,8 @@ class Sticky:
             "gamma": self._gain(0, 2 * first, asset) | self._gain(1, 2 * second, asset),
         }
 
-    def _cross(self, first: int, second: int) -> dict[Market, float]:
-        weights: dict[Market, float] = {}
+    def _cross(self, first: int, second: int) -> dict[BumpedMarket, float]:
+        weights: dict[BumpedMarket, float] = {}
         for side in (0, 1):
             weight = SPOT_STEP**2 / (2 * self._moves[first][side] * self._moves[second][side])
             weights |= self._gain(side, weight, first, second)

@@ -22,7 +22,7 @@ from jddist.scenario.terms.script_source import product_of
 from jddist.scenario.times import DAYS_A_YEAR
 from jddist.scenario.values import to_names
 
-CONTRACTS: dict[str, type[Terms]] = {"option": Option, "note": Note, "script": Script}
+TERMS: dict[str, type[Terms]] = {"option": Option, "note": Note, "script": Script}
 DATE_SETTINGS = {"valuation_date": to_date, "day_count": one_of(*DAYS_A_YEAR), "holidays": to_holidays}
 NO_MARKET = "their spots are not given; pass the market with --market (market= in Python), or add the model"
 _LISTED = ("weights", "initial", "level", "barrier")
@@ -35,7 +35,7 @@ def opened(node: Any) -> dict[str, Any]:
 
 def contract_of(document: Mapping[str, Any]) -> str:
     """Return the key of the contract that a scenario's tables hold."""
-    return next((key for key in CONTRACTS if document.get(key) is not None), "option")
+    return next((key for key in TERMS if document.get(key) is not None), "option")
 
 
 def arranged(document: dict[str, Any]) -> dict[str, Any]:
@@ -117,7 +117,7 @@ def stated_assets(document: Mapping[str, Any]) -> int | None:
         with suppress(ValueError):
             return len(to_names(document["underlyings"]))
     contract = contract_of(document)
-    return next(map(len, lists(_readable(CONTRACTS[contract], document.get(contract))).values()), None)
+    return next(map(len, lists(_readable(TERMS[contract], document.get(contract))).values()), None)
 
 
 def with_assets(document: dict[str, Any], assets: int | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from jddist.errors import InputError
 from jddist.parsing.numerals import inline, to_items
 from jddist.parsing.table import Faults, Table
 from jddist.parsing.words import folded
-from jddist.scenario.arranging import CONTRACTS, contract_of, opened, with_date_settings
+from jddist.scenario.arranging import TERMS, contract_of, opened, with_date_settings
 from jddist.scenario.keys import SCRIPT_TERMS, Key, dotted, is_foreign, resolved
 from jddist.scenario.limits import MAX_DIVIDENDS
 from jddist.scenario.market.curves import Curve
@@ -71,7 +71,7 @@ def for_contract(changes: Mapping[Key, Any], document: Mapping[str, Any]) -> dic
     contract = contract_of(document)
     if document.get(contract) is None:
         contract = next((str(key[0]) for key in changes if key[0] in ("note", "script")), contract)
-    contract = next((kind for kind in CONTRACTS if changes.get((kind,)) is not None), contract)
+    contract = next((kind for kind in TERMS if changes.get((kind,)) is not None), contract)
     if foreign := [key for key in changes if is_foreign(key, contract)]:
         raise Faults([(dotted(key), foreign_term(contract, key)) for key in foreign])
     return {resolved(key, contract): value for key, value in changes.items()}

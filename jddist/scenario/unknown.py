@@ -19,7 +19,7 @@ _NO_INPUT = ("run", "quantity", "quote", "quote_tolerance")
 _SCALE_AT_ZERO = 0.05  # for an input that is 0 today: most such are rates, shares or correlations
 
 
-class Unknown:
+class SolvedInput:
     """A key of ``--set`` that holds one number.
 
     Attributes

@@ -9,7 +9,7 @@ import pytest
 import jddist
 from jddist.api.fitting import fitted
 from jddist.api.preparing import identity
-from jddist.calibration.kinds import KINDS, Kind
+from jddist.calibration.kinds import KINDS, FitKind
 from tests.calibration.markets import HESTON, MERTON, market, options, quoted
 
 SMILE = quoted(market(heston=HESTON), options(strikes=7))
@@ -40,7 +40,7 @@ def trade(*underlyings, maturity=1, **changes):
 def fits(monkeypatch):
     """The first strike of each group of quotes that has been fitted."""
     done = []
-    for kind in (Kind, type(KINDS["local"])):
+    for kind in (FitKind, type(KINDS["local"])):
 
         def counted(self, group, original=kind.fitted):
             done.append(group.quotes[0].strike)

@@ -12,7 +12,7 @@ import pytest
 
 import jddist
 from jddist.language import library
-from jddist.scenario.unknown import Unknown
+from jddist.scenario.unknown import SolvedInput
 from pipelines.scripts import write_book
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -80,7 +80,7 @@ def test_a_term_can_be_solved_for_and_a_script_calibrated(tmp_path):
     fit = jddist.calibrate(tmp_path / "put.toml", tmp_path / "quotes.csv")
     assert (fit.scenario.script.product, fit.model.volatility) == ("average_put", pytest.approx(0.22))
     digital = jddist.Scenario(fit.model, jddist.Script("digital_option", {"strike": 100, "expiry": 1}))
-    assert Unknown(digital, "cash").at(3.0).script.terms["cash"] == 3
+    assert SolvedInput(digital, "cash").at(3.0).script.terms["cash"] == 3
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ from jddist.calibration.black import Array
 from jddist.calibration.cash import Cash
 from jddist.calibration.cumulants import Mask
 from jddist.calibration.forwards import growth
-from jddist.calibration.local.jumps import Jumps
+from jddist.calibration.local.jumps import PooledJumps
 from jddist.calibration.local.kernels import diffuse, readings
 from jddist.calibration.smile import Smile
 from jddist.calibration.transform import Index
@@ -84,7 +84,7 @@ class ForwardEquation:
     def __init__(
         self, model: ResolvedModel, asset: int, smile: Smile, cash: Cash, ends: Array, fineness: int = 1
     ) -> None:
-        self._smile, self._jumps = smile, Jumps(model.jumps, asset)
+        self._smile, self._jumps = smile, PooledJumps(model.jumps, asset)
         self._ends, drift = np.append(ends[:-1], np.inf), self._jumps.drift
         self._log_growth = lambda times: np.log(growth(model, asset, times)) - drift * times
         self._forward = cash.left(smile.maturity) * np.exp(drift * smile.maturity)

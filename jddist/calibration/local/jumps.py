@@ -50,7 +50,7 @@ _LAWS: dict[str, Any] = {
 _LARGEST_JUMP = 300
 
 
-class Jumps:
+class PooledJumps:
     """All of one asset's sources of jumps, as one.
 
     Attributes

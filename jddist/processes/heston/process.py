@@ -15,7 +15,7 @@ from jddist.processes.clocks import ShockRule
 from jddist.processes.curves import MarketCurves, after_dividends
 from jddist.processes.heston import kernels
 from jddist.processes.heston.points import inner_tiles
-from jddist.processes.heston.steps import Dynamics, TimeSteps
+from jddist.processes.heston.steps import HestonConstants, TimeSteps
 from jddist.processes.heston.tails import HestonTails
 from jddist.processes.heston.trials import COARSEST, RATIO, Richardson
 from jddist.processes.intervals import cut
@@ -51,7 +51,7 @@ class Heston(Process, MoveSource):
 
     Attributes
     ----------
-    dynamics : Dynamics
+    dynamics : HestonConstants
         It says what the drivers are: the prices' first, and then one for each variance.
     """
 
@@ -73,7 +73,7 @@ class Heston(Process, MoveSource):
         root = self._root
         correlation, rho = root @ root.T, rho * (sigma > 0)  # Without sigma, a step then has no error.
         joined = np.count_nonzero(correlation) > n
-        self.dynamics = Dynamics(
+        self.dynamics = HestonConstants(
             *(self.spot, self.variances, kappa, theta, sigma, rho),
             root if joined else None,
             self.curves.fx_covariance,
@@ -238,7 +238,7 @@ class Heston(Process, MoveSource):
         return drift, sizes[:, None] * np.vstack([self._of_prices, self._of_variances])
 
 
-def _fewest_steps(model: Dynamics, years: float) -> float:
+def _fewest_steps(model: HestonConstants, years: float) -> float:
     """Steps a year that are short beside each variance's own times."""
     reverting = model.kappa * (model.sigma > _NO_SKEW * model.kappa)
     swinging = model.sigma**2 / np.maximum(model.mean_variance(years), _LEAST_VARIANCE)

@@ -24,7 +24,7 @@ _LARGEST_LEVEL = 1e30
 _TILE_AXES = (0, 0, 1, 0)  # of the fields of `Noise`
 
 
-class Dynamics(NamedTuple):
+class HestonConstants(NamedTuple):
     """A model's constants. Arrays are (assets,).
 
     Attributes
@@ -60,7 +60,7 @@ class TimeSteps:
     """Each of a period's sub-intervals in `counts` (intervals,) equal steps."""
 
     def __init__(
-        self, dynamics: Dynamics, intervals: SubIntervals, sides: Sequence[int], counts: np.ndarray
+        self, dynamics: HestonConstants, intervals: SubIntervals, sides: Sequence[int], counts: np.ndarray
     ) -> None:
         self._dynamics, self.intervals, self._sides, self.counts = dynamics, intervals, sides, counts
         self.total, pieces = int(counts.sum()), 1 + int(np.count_nonzero(intervals.cash, axis=0).max())

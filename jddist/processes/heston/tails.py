@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from jddist.processes.curves import MarketCurves
-from jddist.processes.heston.steps import Dynamics
+from jddist.processes.heston.steps import HestonConstants
 from jddist.processes.tails import Tails
 
 _RECTANGLES = 256  # under an increasing function, which overstate its integral by under 1%
@@ -22,7 +22,7 @@ class HestonTails(Tails):
 
     exact = False
 
-    def __init__(self, curves: MarketCurves, dynamics: Dynamics, years: float) -> None:
+    def __init__(self, curves: MarketCurves, dynamics: HestonConstants, years: float) -> None:
         super().__init__(curves)
         self._dynamics, self._years = dynamics, years
 

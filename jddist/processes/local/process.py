@@ -15,7 +15,7 @@ from jddist.processes.intervals import cut
 from jddist.processes.jump_sources import LogJumps, correlation_root, each, jumper, rare_directions
 from jddist.processes.local import kernels
 from jddist.processes.local.spacing import Spacing
-from jddist.processes.local.steps import Dynamics, TimeSteps
+from jddist.processes.local.steps import LocalConstants, TimeSteps
 from jddist.processes.local.surface import Surface, graded
 from jddist.processes.local.tables import Tables
 from jddist.processes.local.tails import LocalTails
@@ -44,7 +44,7 @@ class Local(Hedgeable, MoveSource):
 
     sources: list[LogJumps]
     curves: MarketCurves
-    dynamics: Dynamics
+    dynamics: LocalConstants
     walks, homogeneous, step_order = True, False, ORDER
 
     def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:
@@ -56,7 +56,7 @@ class Local(Hedgeable, MoveSource):
         root = correlation_root(model.correlation, n)
         root = turned(root, base.dynamics.root) if isinstance(base, Local) else root
         compensator = sum((source.compensator for source in self.sources), np.zeros(n))
-        self.dynamics = Dynamics(
+        self.dynamics = LocalConstants(
             self.spot, surfaces, root, curves.fx_covariance, self.sources, compensator, Tables()
         )
         self.drivers = self.hedged = root.shape[1]
@@ -265,7 +265,7 @@ def _stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([table.view(np.uint8) for table in tables]).view(kernels.INTERVAL)
 
 
-def _proxy(model: Dynamics, curves: MarketCurves, years: float) -> CovarianceProxy:
+def _proxy(model: LocalConstants, curves: MarketCurves, years: float) -> CovarianceProxy:
     n, correlation = len(model.spot), model.root @ model.root.T
     typical = np.array([model.surfaces[k].typical_variance() if k in model.surfaces else 0 for k in range(n)])
     volatility = np.sqrt(typical + np.diag(curves.volatility_products(0, years)))

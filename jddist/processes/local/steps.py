@@ -24,7 +24,7 @@ _FEW_MODES = 3  # of each of several drivers. Measured on three, five left as mu
 _LARGEST_CASH = 1e30
 
 
-class Dynamics(NamedTuple):
+class LocalConstants(NamedTuple):
     """A model's constants. Arrays are (assets,).
 
     Attributes
@@ -63,7 +63,7 @@ class TimeSteps:
 
     def __init__(
         self,
-        dynamics: Dynamics,
+        dynamics: LocalConstants,
         parts: SubIntervals,
         rows: np.ndarray,
         sides: Sequence[int],

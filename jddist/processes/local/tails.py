@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jddist.processes.curves import MarketCurves
-from jddist.processes.local.steps import Dynamics
+from jddist.processes.local.steps import LocalConstants
 from jddist.processes.tails import Limit, Tails
 
 _REACH = 4.5  # standard deviations. Paths beyond carry a few millionths of a price's mean.
@@ -16,7 +16,7 @@ class LocalTails(Tails):
 
     exact = False
 
-    def __init__(self, curves: MarketCurves, dynamics: Dynamics, years: float) -> None:
+    def __init__(self, curves: MarketCurves, dynamics: LocalConstants, years: float) -> None:
         super().__init__(curves)
         self._dynamics, self._years = dynamics, years
 

@@ -18,16 +18,16 @@ from jddist.reading.quotes.titles import Titles
 from jddist.reading.rows import content_of, to_titles, unfound
 from jddist.reading.sheets.delimited import read_csv
 from jddist.reading.sheets.frames import read_frame
-from jddist.reading.sheets.records import Records
-from jddist.reading.sheets.sheet import Column, Kind, Sheet
+from jddist.reading.sheets.records import SheetRows
+from jddist.reading.sheets.sheet import Column, ColumnKind, Sheet
 from jddist.reading.sheets.workbook import read_workbook
 from jddist.reading.sources import Room, Source
 from jddist.scenario.limits import MAX_QUOTES
 from jddist.scenario.market.quote import VOLATILITIES, is_blank
 from jddist.scenario.market.quotes import Cells, Quotes, RowFaults, plain_rows
 
-_KINDS = {"maturity": Kind.TIME, "expiry": Kind.TIME, "strike": Kind.AMOUNT}
-_KINDS |= dict.fromkeys(("asset", "label", "type"), Kind.TEXT)
+_KINDS = {"maturity": ColumnKind.TIME, "expiry": ColumnKind.TIME, "strike": ColumnKind.AMOUNT}
+_KINDS |= dict.fromkeys(("asset", "label", "type"), ColumnKind.TEXT)
 _NO_HEADER = "no header row was found; add one with maturity (or expiry), strike and implied_volatility"
 _NO_TABLE = (
     "the quotes are no table; give a path, a DataFrame, or a list of dicts with maturity, strike and "
@@ -134,9 +134,9 @@ def _rows(layout: QuoteLayout, label: str, faults: RowFaults, names_assets: bool
     sheet = layout.sheet
 
     def to_column(title: str, kept: bool) -> Column | None:
-        return None if kept else Column(title, _KINDS.get(title, Kind.NUMBER))
+        return None if kept else Column(title, _KINDS.get(title, ColumnKind.NUMBER))
 
-    records = Records(sheet, label or "quotes", to_column, set(map(folded, layout.kept)))
+    records = SheetRows(sheet, label or "quotes", to_column, set(map(folded, layout.kept)))
     for key, text in records.faults:
         faults.add(", ".join(filter(None, (label, sheet.place(sheet.header[0])))), key, text)
     for record in records.read(lambda column, row: True):

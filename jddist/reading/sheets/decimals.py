@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from jddist.parsing.numerals import SPACED, TWO_WAYS, two_ways
-from jddist.reading.sheets.sheet import Column, Kind
+from jddist.reading.sheets.sheet import Column, ColumnKind
 
 _TOKEN = re.compile(r"[\d.,]*\d")
 _ONE_NUMBER = re.compile(r"[-+(\u2212]?[\d.,]*\d\s?%?[-)]?")
@@ -59,7 +59,7 @@ class Decimals:
         mark = next(iter(marks)) if len(marks) == 1 else None
         if mark == ".":
             # With several assets, 100,105 may be two prices, but 40,000 cannot.
-            single = single or (column.kind is Kind.AMOUNT and ",0" in cell)
+            single = single or (column.kind is ColumnKind.AMOUNT and ",0" in cell)
             return cell.replace(",", "") if single and _THOUSANDS.fullmatch(cell) else cell
         return _TOKEN.sub(lambda match: _with_point(match[0], mark, column.kind), cell)
 
@@ -74,16 +74,18 @@ def _has_mark(cell: str) -> bool:
     return ("," in cell or "." in cell) and cell[0] not in "[{"
 
 
-def _with_point(token: str, mark: str | None, kind: Kind) -> str:
+def _with_point(token: str, mark: str | None, kind: ColumnKind) -> str:
     if TWO_WAYS.fullmatch(token):
-        if mark and "." in token and kind in (Kind.AMOUNT, Kind.COUNT):
+        if mark and "." in token and kind in (ColumnKind.AMOUNT, ColumnKind.COUNT):
             return token.replace(".", "")
         # A count has no decimals, so 50,000 paths are in doubt even among decimal commas.
-        if not mark or "." in token or kind is Kind.COUNT:
+        if not mark or "." in token or kind is ColumnKind.COUNT:
             raise two_ways(token, mark or ".")
     return token.replace(".", "").replace(",", ".") if mark and _SHOWS[","].fullmatch(token) else token
 
 
 def _may_be_list(column: Column, token: str) -> bool:
     """Tell whether a token such as 40,38 or 0,1 could as well be two values of this column."""
-    return column.is_list and (not token.startswith("0,") or column.kind in (Kind.TIME, Kind.AMOUNT))
+    return column.is_list and (
+        not token.startswith("0,") or column.kind in (ColumnKind.TIME, ColumnKind.AMOUNT)
+    )

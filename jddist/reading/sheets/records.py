@@ -15,7 +15,7 @@ from jddist.parsing.table import REPEATED
 from jddist.parsing.words import folded, is_remark, shown
 from jddist.reading.sheets import units
 from jddist.reading.sheets.decimals import Decimals
-from jddist.reading.sheets.sheet import Column, Kind, Row, Sheet, Typed, Unreadable, as_error
+from jddist.reading.sheets.sheet import Column, ColumnKind, Row, Sheet, Typed, Unreadable, as_error
 from jddist.reading.sheets.totals import total_rows
 
 logger = logging.getLogger("jddist")
@@ -29,7 +29,7 @@ _LARGEST_LEVEL = 2  # as a fraction
 
 
 @dataclass
-class Record:
+class SheetRow:
     """One row.
 
     Attributes
@@ -50,7 +50,7 @@ class Record:
     faults: list[tuple[Any, str]] = field(default_factory=list)
 
 
-class Records:
+class SheetRows:
     """Reads the rows of a sheet.
 
     Parameters
@@ -99,16 +99,20 @@ class Records:
         self._rows = self._without_totals(self._without_units(sheet.rows))
         if not self._rows:
             raise InputError(f"there is no row below the header ({sheet.place(sheet.header[0])}); add one")
-        self._day_first = day_first({cell for column, cell in self._texts() if column.kind is Kind.TIME})
-        numbers = (pair for pair in self._texts() if pair[0].kind is not Kind.TEXT and not _is_date(*pair))
+        self._day_first = day_first(
+            {cell for column, cell in self._texts() if column.kind is ColumnKind.TIME}
+        )
+        numbers = (
+            pair for pair in self._texts() if pair[0].kind is not ColumnKind.TEXT and not _is_date(*pair)
+        )
         self._decimals = Decimals(numbers, sheet.separator)
         self._check_units()
         self._note_short_rows()
 
-    def read(self, is_single: Callable[[Column, dict[Any, str]], bool]) -> Iterator[Record]:
+    def read(self, is_single: Callable[[Column, dict[Any, str]], bool]) -> Iterator[SheetRow]:
         """Yield the rows. `is_single` tells from a row's cells whether a column of lists has one number."""
         for number, cells in self._rows:
-            record = Record(self._sheet.place(number))
+            record = SheetRow(self._sheet.place(number))
             record.kept = {title: str(cells[n]) if n < len(cells) else "" for n, title in self._kept.items()}
             filled = {n: cell for n, cell in enumerate(cells) if cell and n in self._columns}
             if fault := self._stray(cells):
@@ -212,13 +216,13 @@ class Records:
         column, unit = self._columns[index], self._units[index]
         if isinstance(cell, Unreadable):
             raise ValueError(cell.cause)
-        if isinstance(cell, Typed) and cell.unit and column.kind is not Kind.TEXT:
-            if column.kind is Kind.TIME:
+        if isinstance(cell, Typed) and cell.unit and column.kind is not ColumnKind.TEXT:
+            if column.kind is ColumnKind.TIME:
                 raise ValueError(
                     f"its format shows the unknown unit {shown(cell.unit)}; type a tenor such as 6M"
                 )
             self._once(index, f"{shown(cell.unit)} stands only in its format, and changes no number")
-        if self._sheet.from_1904 and column.kind is Kind.TIME and not unit:
+        if self._sheet.from_1904 and column.kind is ColumnKind.TIME and not unit:
             plain = str(cell.value if isinstance(cell, Typed) else cell)
             if (dates := counted_from_1904(plain)) != plain:
                 self._once(index, f"the workbook counts days from 1904, so {shown(plain)} is read as {dates}")
@@ -227,16 +231,16 @@ class Records:
             if not isinstance(cell.value, int | float):
                 if unit and isinstance(cell.value, list | tuple):
                     return units.with_unit(str(list(cell.value)), unit)
-                if isinstance(cell.value, str) and column.kind is not Kind.TEXT:
+                if isinstance(cell.value, str) and column.kind is not ColumnKind.TEXT:
                     return units.with_unit(cell.value, unit) if unit else cell.value
                 is_one = isinstance(cell.value, str) or not hasattr(cell.value, "__len__")
-                return str(cell) if column.kind is Kind.TEXT and is_one else cell.value
-            if column.kind is not Kind.TEXT and not unit:
+                return str(cell) if column.kind is ColumnKind.TEXT and is_one else cell.value
+            if column.kind is not ColumnKind.TEXT and not unit:
                 return cell.value
-            cell = str(cell if column.kind is Kind.TEXT else Typed.of(cell.value))
+            cell = str(cell if column.kind is ColumnKind.TEXT else Typed.of(cell.value))
         elif _is_date(column, cell):
             return cell if self._day_first is None else settled(cell, self._day_first)
-        elif column.kind is not Kind.TEXT:
+        elif column.kind is not ColumnKind.TEXT:
             cell = self._decimals.plain(column, cell, single)
         return units.with_unit(cell, unit) if unit else cell
 
@@ -258,4 +262,4 @@ class Records:
 
 
 def _is_date(column: Column, cell: str) -> bool:
-    return column.kind is Kind.TIME and is_dated(cell)
+    return column.kind is ColumnKind.TIME and is_dated(cell)

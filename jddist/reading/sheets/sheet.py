@@ -29,7 +29,7 @@ LONGEST_CELL = 32_767  # characters; Excel's limit
 _ERROR = re.compile(r"#(?:[\u00a1\u00bf]?[A-Z\u00c0-\u00dd\u0410-\u042f/0]{3,12}[!?]|N/[ABD]|NV)")
 
 
-class Kind(enum.Enum):
+class ColumnKind(enum.Enum):
     """What a column holds, as far as reading its cells needs to know."""
 
     TEXT = enum.auto()
@@ -49,7 +49,7 @@ class Column:
     """What a title stands for: the reader's own key, the kind, and whether a cell may hold a list."""
 
     key: Any
-    kind: Kind
+    kind: ColumnKind
     is_list: bool = False
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from jddist.parsing.numerals import as_percent, is_percent, to_items, to_number
-from jddist.reading.sheets.sheet import MOST_COLUMNS, Kind
+from jddist.reading.sheets.sheet import MOST_COLUMNS, ColumnKind
 
 PER_CENT, BASIS_POINTS = "%", "bp"
 _YEARLY = r"(?: ?(?:p\.? ?a\.?|per year|per annum|a year|/ ?y(?:ea)?r?))?"
@@ -39,9 +39,9 @@ def parted(title: str) -> tuple[str, str]:
     return title, ""
 
 
-def suits(suffix: str, kind: Kind) -> bool:
+def suits(suffix: str, kind: ColumnKind) -> bool:
     """Tell whether a column of this kind can have this unit."""
-    return not suffix or (kind is Kind.TIME) != (suffix in (PER_CENT, BASIS_POINTS))
+    return not suffix or (kind is ColumnKind.TIME) != (suffix in (PER_CENT, BASIS_POINTS))
 
 
 def bare_numbers(cells: Iterable[str]) -> list[float]:

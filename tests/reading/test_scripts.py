@@ -77,6 +77,7 @@ def test_a_stored_scenario_holds_the_text_and_the_dates():
         ([-0.5, 0, 2], [2]),
         ({"maturity": 1, "periods": 4}, [0.25, 0.5, 0.75, 1]),
         ("{ maturity = 1, periods = 2 }", [0.5, 1]),
+        ("continuous from 2027-01-01 to 1Y on XNYS", [1]),
         ("2 periods to 1Y", [0.5, 1]),
         ("quarterly to 8M", [0.25, 0.5, 2 / 3]),
         ("every 6 months from 1 to 1Y", [1.5, 2]),
@@ -88,7 +89,8 @@ def test_a_stored_scenario_holds_the_text_and_the_dates():
     ],
 )
 def test_the_forms_of_a_schedule(given, times):
-    script = Scenario(MODEL, Script(STRIP, {"dates": given}), valuation_date="2027-01-01").script
+    terms = {"barrier": 90, "up": False, "closes": given, "expiry": 0}
+    script = Script("touch_option", terms, valuation_date="2027-01-01")
     assert script.times == pytest.approx(times)
 
 
@@ -103,6 +105,7 @@ def test_the_forms_of_a_schedule(given, times):
         ({"maturity": 1, "periods": 10**6}, "limit"),
         ({"maturity": 1, "periods": 5000}, "limit of 2,000"),
         ({"start": 2, "end": 1, "periods": 3}, "empty"),
+        ({"maturity": 1, "periods": 2, "calendar": "XNYS"}, "start date and a step"),
         (True, "not a number"),
     ],
 )

@@ -17,7 +17,7 @@ from jddist.language.product import Product
 from jddist.parsing.fields import Number, field
 from jddist.parsing.labels import Labelled, order
 from jddist.parsing.table import Fault, Faults, folded_keys, under
-from jddist.parsing.words import shown
+from jddist.parsing.words import shown, suggestion
 from jddist.scenario.limits import MAX_WATCHES
 from jddist.scenario.schedule import Schedule
 from jddist.scenario.terms import dating
@@ -131,6 +131,11 @@ class Script(Terms):
     @classmethod
     def _checks(cls) -> Iterable[Callable[[Any], Iterator[Fault]]]:
         return (cls._settle_terms,)
+
+    @classmethod
+    def _unknown(cls, key: str) -> str:
+        remedy = suggestion(key, ("file", *cls.model_fields))
+        return f"unknown key, and terms go in [script.terms]; {remedy}"
 
     def _settle_terms(self) -> Iterator[Fault]:
         """Read each term as what the script uses it for, and put the dates that come out for each rule."""

@@ -16,7 +16,7 @@ from jddist.parsing.fields import Number, each, field, to_flag, whole
 from jddist.parsing.labels import labelled, like
 from jddist.parsing.numerals import as_sequence, inline, to_items
 from jddist.parsing.table import Fault, Faults, Table, folded_keys
-from jddist.parsing.words import folded, shown
+from jddist.parsing.words import folded, shown, suggestion
 from jddist.scenario import schedule
 from jddist.scenario.frozen import FrozenDict
 from jddist.scenario.limits import MAX_PRICE, MAX_YEARS, MIN_YEARS
@@ -81,6 +81,8 @@ class Span(Table):
         """Count a tenor at the end from the start, as a rule does."""
         if values.get("end") is None and "expiry" in values:
             values["end"] = values.pop("expiry")
+        if folded(str(values.get("every"))).startswith(CONTINUOUS):
+            values.pop("calendar", None)  # A book's row may name one for all its schedules.
         start = values.get("start")
         for key in ("end", "maturity"):
             if start is not None and (length := tenor(values.get(key))) is not None:
@@ -94,6 +96,12 @@ class Span(Table):
     @classmethod
     def _checks(cls) -> Iterable[Callable[[Any], Iterator[Fault]]]:
         return (cls._check_form,)
+
+    @classmethod
+    def _unknown(cls, key: str) -> str:
+        if key in Schedule.model_fields:
+            return 'it goes with a start date and a step such as every = "3M"; give those, or remove it'
+        return f"unknown key; {suggestion(key, cls.model_fields)}"
 
     def _check_form(self) -> Iterator[Fault]:
         yield from self._one_of("maturity", "end", "the last time or date")

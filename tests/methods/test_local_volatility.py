@@ -119,7 +119,6 @@ def test_greeks_keep_the_surface_fixed_in_price(terms):
     for greek, exact in grid_greeks(scenario).items():
         if greek != "price":
             found, error = np.ravel(row[greek])[0], np.ravel(row[f"{greek}_se"])[0]
-            print(greek, found, error, exact)
             assert abs(found - exact) < 4 * error < 0.4 * abs(exact), greek
 
 

@@ -121,6 +121,14 @@ class Process(ABC):
         """What is known in closed form of the prices' moments."""
         return None
 
+    def missed_by_bumps(self, first: Period, kept: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | None:
+        """What bumps of the spots miss (2, assets) of a value's slope and curvature, per unit of curvature.
+
+        It is None unless the volatility has ripples in the price. `kept` takes wave numbers in the log-prices
+        (assets, waves), and gives the share (2, assets, waves) of each that the bumps see.
+        """
+        return None
+
     def loadings(self, period: Period) -> np.ndarray | None:
         """The log-prices' (assets, drivers) on `Step.wiener`, if growth does not depend on the state."""
         return None

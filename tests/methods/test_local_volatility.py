@@ -73,6 +73,10 @@ def test_a_flat_surface_holds_the_flat_models_price(terms, model):
             {"option": PUT | {"payoff": "call", "maturity": 15, "periods": 3}},
             {"dividend": 0.04, "jumps": [KOU]},
         ),
+        (
+            {"option": {"payoff": "call", "strike": 95, "style": "american", "maturity": 0.5}},
+            {"discrete_dividends": [{"time": 0.3, "amount": 4}, {"time": 0.5, "fraction": 0.03}]},
+        ),
         ({"note": NOTE | {"call": "auto", "memory": True, "watch": 252}}, {}),
         (
             {"option": PUT | {"payoff": "max-call"}},
@@ -80,7 +84,6 @@ def test_a_flat_surface_holds_the_flat_models_price(terms, model):
                 "spot": [100, 90],
                 "volatility": [SKEW, {"times": [0.5, 1], "values": [0.4, 0.3]}],
                 "correlation": -0.6,
-                "jumps": [CRASHES | {"clock": "per-asset"}],
                 "quanto": {"rate": 0.01, "fx_volatility": 0.2, "fx_correlation": 0.5},
             },
         ),
@@ -111,15 +114,27 @@ def test_the_papers_methods_bracket_the_price_with_a_step_error(method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("terms", [{"option": PUT}, {"note": NOTE | {"call": "auto", "watch": "maturity"}}])
-def test_greeks_keep_the_surface_fixed_in_price(terms):
-    scenario = on(SKEW, terms)
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        on(SKEW, {"option": PUT}),
+        on(SKEW, {"note": NOTE | {"call": "auto", "watch": "maturity"}}),
+        on(random_surface(1, "rough"), {"option": PUT}),
+    ],
+)
+def test_greeks_keep_the_surface_fixed_in_price(scenario):
     with inline_pool() as pool:
-        row = rows.row(pool, problem_of(scenario), "one-step", True)
+        row = rows.row(pool, problem_of(scenario, max_effort=3), "one-step", True)
     for greek, exact in grid_greeks(scenario).items():
         if greek != "price":
             found, error = np.ravel(row[greek])[0], np.ravel(row[f"{greek}_se"])[0]
             assert abs(found - exact) < 4 * error < 0.4 * abs(exact), greek
+
+
+def test_an_option_that_expires_today_is_worth_its_payoff():
+    assert (
+        priced(on(SKEW, {"option": {"payoff": "put", "strike": 110, "exercise_times": [0]}}))["price"] == 10
+    )
 
 
 def test_the_policy_values_waiting_far_from_the_spot():

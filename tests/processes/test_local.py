@@ -200,6 +200,28 @@ def test_a_surface_that_needs_too_many_steps_is_refused():
         )
 
 
+def test_a_row_that_almost_stops_is_refused():
+    with pytest.raises(InputError, match="Raise the lowest"):
+        process_of(market({"times": [1], "prices": [50, 100], "local": [[1e-7, 0.2]]}))
+
+
+@pytest.mark.parametrize(
+    ("prices", "local"),
+    [
+        ([100], [0.2]),
+        ([50, 150], [1e-7, 1e-7]),
+        ([60, 90, 110, 200], [0.3, 0.001, 0.001, 0.3]),
+        ([99, 100, np.nextafter(100, 200), 101], [0.5, 0.5, 0.1, 0.1]),
+        ([1e-3, 100, 1e5], [4, 0.2, 0.02]),
+    ],
+)
+def test_awkward_rows_keep_the_forward_over_any_period(prices, local):
+    process = process_of(market({"times": [1], "prices": prices, "local": [local]}))
+    for years in (0, 1e-6, 0.3):
+        found, error = means(process, Period(0.5, 0.5 + years), [70, 99.9], lambda p: p.x[0], 256)
+        assert (np.abs(found - np.array([70, 99.9]) * np.exp(0.04 * years)) < 5 * error + 2e-3).all()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(4))
@@ -212,5 +234,4 @@ def test_the_trial_covers_the_error_of_the_fewest_steps(kind, seed):
     trial = process.trial(np.random.default_rng(0), process.start(2**17), period)
     samples = trial.errors(np.array([(strike - x[0]).clip(0) for x, _ in trial.outcomes]))
     allowed = (np.abs(samples.mean(1)) + 2 * samples.std(1) / 2**8.5).max()
-    print(process.steps(period).total, found - exact, error, samples.mean(1), allowed)
     assert abs(found - exact) < allowed + 3 * error

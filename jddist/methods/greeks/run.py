@@ -15,6 +15,7 @@ from jddist.methods.greeks.figures import Figure, Figures, to_row
 from jddist.methods.greeks.markets import Markets
 from jddist.methods.greeks.parts import DATE_EFFORT, ESTIMATE, Advantages, FirstPeriod, Part, sampling
 from jddist.methods.greeks.scores import Diffusion, Scores
+from jddist.methods.greeks.sharpening import sharpened
 from jddist.methods.greeks.sizing import FEWEST_REPLICATES, Sizer
 from jddist.methods.greeks.stencils import MOST_CROSSED, Curvatures, Pairs, Spots, Stencil, Theta, Variances
 from jddist.methods.greeks.steps import BumpSizes
@@ -183,6 +184,7 @@ def _simulate(
     effort_factor *= 1 if in_markets else _AMONG_RISKS
     figures = {greek: Figure(np.zeros(0), np.zeros(0)) for greek in _entries(problem, in_markets)}
     causes: dict[str, list[str]] = {}
+    fractions: dict[str, float] = {}
     leading = [parts[0].entries(problem)[0] for parts in jobs]
     for parts, first, effort in zip(
         jobs, leading, _efforts(problem, found, effort_factor, leading, left), strict=True
@@ -202,7 +204,8 @@ def _simulate(
         for greek in dict.fromkeys(names.tolist()):
             mine = names == greek
             figures[greek] = Figure(values[mine], errors.total[mine])
+            fractions[greek] = getattr(done[0].part, "fraction", 0.0)
             shares = [(part / judge.sizes(names, values))[mine].max() for part in errors]
             if np.linalg.norm(shares) > _WISHES[greek].trusted:
                 causes.setdefault(_CAUSES[np.argmax(shares)], []).append(greek)
-    return figures, causes
+    return sharpened(problem, figures, fractions), causes

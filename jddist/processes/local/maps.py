@@ -23,9 +23,7 @@ _CELLS_A_DEVIATION = (
     4  # of the Wiener increment. Twice as many move no price by a hundredth of its step error.
 )
 _SHORTEST_RESOLVED = 2.5e-4  # years. A shorter step moves the price too little to need finer cells.
-_WIDEST_RESOLVED = (
-    128.0  # of the driver's range, past which cells widen. It is log(3.6) at a volatility of 1%.
-)
+_MOST_NODES = 2**17  # Only a long stretch of volatilities far below 1% would have more.
 _REACH = 6.5  # standard deviations of the increment, beyond which nothing is felt
 # Each round moves the start's volatility by this share of what it lacks. A round multiplies an error by
 # 1 - share * k, where k runs from 1 for short waves to 2 for long ones: these leave under 2e-4 of any.
@@ -67,8 +65,8 @@ class Maps(NamedTuple):
 def step_maps(row: Row, years: float) -> Maps:
     """The maps of a step of this length. They change smoothly with the row."""
     deviation, (knots, sigma) = math.sqrt(years), row
-    widening = max(1, row.distances()[-1] / _WIDEST_RESOLVED)
-    spacing = math.sqrt(max(years, _SHORTEST_RESOLVED)) * widening / (_CELLS_A_DEVIATION * NODES_A_CELL)
+    spacing = math.sqrt(max(years, _SHORTEST_RESOLVED)) / (_CELLS_A_DEVIATION * NODES_A_CELL)
+    spacing = max(spacing, row.distances()[-1] / _MOST_NODES)
     reach = (_REACH + sigma.max() * deviation) * deviation + 4 * spacing
     wider = Row(
         np.concatenate([knots[:1] - reach * sigma[0], knots, knots[-1:] + reach * sigma[-1]]),
@@ -79,7 +77,7 @@ def step_maps(row: Row, years: float) -> Maps:
             -0.5 * (np.arange(-int(reach / spacing), int(reach / spacing) + 1) * spacing) ** 2 / years
         )
     else:  # A sampled density would lose its variance.
-        weights = np.array([1, 2 * spacing**2 / years - 2, 1])
+        weights = np.array([years, 2 * (spacing**2 - years), years])
     return Maps(spacing, *_solve(*wider, wider.distances(), spacing, weights / weights.sum()))
 
 

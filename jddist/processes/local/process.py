@@ -30,6 +30,8 @@ from jddist.scenario.market.resolved import ResolvedModel
 
 _FIXED_POINTS = 128  # Each state walks its own, so they are few.
 _POINTS_AT_A_TIME = 2**14  # so that their quasi-random coordinates stay in the cache
+# A surface's ripples are taken over this many of the first period's standard deviations, within limits.
+_RIPPLE_SPAN, _RIPPLE_DEVIATIONS, _WAVES = 16, (0.002, 0.15), 4096
 # Measured nanoseconds for one asset and step.
 _WALKING, _DRAWING, _BRIDGING, _DRAWING_EXTREMES = 0.9, 2.0, 0.6, 3.0
 _COORDINATE = 3.0  # nanoseconds for one quasi-random normal
@@ -236,6 +238,18 @@ class Local(Hedgeable, MoveSource):
         for asset in model.surfaces:
             growth[asset] -= model.fx_covariance[asset] * volatility[asset]
         return self.spot * growth, (self.spot * volatility)[:, None] * model.root
+
+    def missed_by_bumps(self, first: Period, kept: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Time steps of variance v themselves keep ``u / sinh(u)`` of a wave k, where u is ``v k**2 / 2``."""
+        steps, volatilities = self.steps(first), self._volatilities(Period(0, 0), self.start(1))
+        widths = np.sqrt(np.diag(self.proxy.diffusion) * first.years).clip(*_RIPPLE_DEVIATIONS) * _RIPPLE_SPAN
+        waves = np.outer(2 * np.pi / widths, np.arange(_WAVES + 1))
+        u = ((volatilities * waves) ** 2 * steps.parts.years[0] / steps.counts[0] / 2).clip(1e-12, 100)
+        lost, found = 1 - kept(waves) * u / np.sinh(u), np.zeros((2, len(self.spot)))
+        for k, surface in self.dynamics.surfaces.items():
+            slopes, curvatures = lost[:, k, 1:] * surface.ripples(waves[k], first.years)[1:]
+            found[:, k] = (slopes.imag / waves[k, 1:]).sum(), curvatures.real.sum()
+        return found
 
     def exposure(self, period: Period, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         return (self.dynamics.root.T @ (x * self._volatilities(period, x) * gradient)).astype(np.float32)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
+from jddist.errors import InputError
 from jddist.processes.local.maps import Row
 from jddist.scenario.market.knots import ResolvedSurface
 
@@ -18,11 +19,30 @@ _QUANTILES = ndtri((np.arange(1024) + 0.5) / 1024)
 # A smile is sharpest at short maturities, where its curvature is about 1 / t. The best steps then grow as
 # t**(2/3). With this weight, the first quarter of a year has twice the steps of a late one.
 _EARLY = 0.4
+# Beyond these, a table of the most nodes has cells as wide as a step, or a drift crosses too many of them.
+_WIDEST, _LEAST_VOLATILITY = 4096.0, 1e-5
+_APART = 1e-12  # Closer knots differ by rounding alone.
 
 
 def graded(times: np.ndarray) -> np.ndarray:
     """The clock on which time steps are of about equal length. It runs fast at first."""
     return times + _EARLY * np.cbrt(np.maximum(times, 0))
+
+
+def _row(knots: np.ndarray, volatilities: np.ndarray) -> Row:
+    """Without the outer knots that change nothing."""
+    changing = np.flatnonzero(np.diff(volatilities))
+    if not len(changing):
+        return Row(np.zeros(1), volatilities[:1])
+    needed = slice(changing[0], changing[-1] + 2)
+    apart = _APART * np.arange(len(knots))
+    row = Row((np.maximum.accumulate(knots - apart) + apart)[needed], volatilities[needed])
+    if volatilities.min() < _LEAST_VOLATILITY or row.distances()[-1] > _WIDEST:
+        raise InputError(
+            f"model.volatility.local: {volatilities.min():g} is too far below the rest of its row to be "
+            "simulated. Raise the lowest values to 0.002 or more."
+        )
+    return row
 
 
 class Surface:
@@ -37,7 +57,7 @@ class Surface:
     def __init__(self, given: ResolvedSurface, spot: float, years: float) -> None:
         self.changes = np.array([time for time in given.times[:-1] if time <= years])
         self.rows = [
-            Row(np.log(np.array(prices) / spot), np.array(local, float))
+            _row(np.log(np.array(prices) / spot), np.array(local, float))
             for prices, local in zip(given.prices[: len(self.changes) + 1], given.local, strict=False)
         ]
         self._years = max(years, 1e-9)
@@ -55,6 +75,24 @@ class Surface:
             distances = (with_spot := Row(knots, row.at(knots))).distances()
             if end > start:
                 yield start, end, distances - distances[knots == 0], np.log(with_spot.volatilities)
+
+    def ripples(self, waves: np.ndarray, years: float) -> np.ndarray:
+        """The Fourier coefficients of the relative ripples in a value's curvature today, at the spot.
+
+        The `waves` are multiples of the second. A row's ripples are those of ``1 / sigma**2``, and the
+        diffusion before it has damped them. Rows after these `years` are left out.
+        """
+        size = 2 * (len(waves) - 1)
+        x, found, before = np.fft.fftfreq(size) * 2 * np.pi / waves[1], np.zeros(len(waves), complex), 0.0
+        # Tapered, since the transform joins the two ends.
+        taper, times = np.exp(-((x / (0.6 * x.max())) ** 8)), [0, *self.changes[self.changes < years], np.inf]
+        for row, length in zip(self.rows, np.diff(times), strict=False):
+            sigma = row.at(x)
+            after = min(before + sigma[0] ** 2 * length, 1e6)
+            damping = np.exp(-(waves**2) * before / 2) - np.exp(-(waves**2) * after / 2)
+            found += np.fft.rfft(((sigma[0] / sigma) ** 2 - 1) * taper) * damping * 2 / size
+            before = after
+        return found
 
     def typical_variance(self) -> float:
         """A year, on average over the horizon."""

@@ -98,11 +98,14 @@ def with_auxiliary_dates(problem: Problem, effort: float) -> Resolution:
     """Periods of a few time steps, if a run that needs this `effort` pays for them.
 
     No step gets longer, so their error stays within what was measured. Frequent monitoring dates have
-    their auxiliary dates from the start, and gain nothing from more.
+    their auxiliary dates from the start, and gain nothing from more. Nor do several prices with no other
+    state: a period's end then follows from a few normals, and further fits add more noise than they take.
     """
     resolution, years, contract = problem.resolution, float(problem.times[-1]), problem.contract
     monitored = sum(len(period.monitor.times or ()) for period in problem.periods if period.monitor)
     if not problem.process.walks or resolution.auxiliary or contract.anytime or monitored > problem.dates:
+        return resolution
+    if problem.assets > 1 and not len(problem.process.variances):
         return resolution
     most = min(_MOST_DATES_WITH_AUXILIARY, _AUXILIARY_SHARE * effort / _DATE_EFFORT) / years
     most = most if problem.assets == 1 else min(most, _AUXILIARY_A_YEAR)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from collections.abc import Hashable
@@ -14,6 +15,7 @@ from jddist.processes.local.maps import Maps, Row, drivers_at, step_maps
 
 _MOST_CELLS = 2**14  # over the log-price, and for a drift to cross. Only volatilities far below 1% need more.
 _WIDER = 2  # Cells over the log-price are this many drivers' cells wide, where those are narrowest.
+_KEPT = 512  # steps, or some 50 MB, for other resolutions, bumped markets and other trades on the market
 _DIGITS = 9  # Steps that agree to this many are meant to be equal.
 
 
@@ -43,34 +45,10 @@ class Tables:
         key = name, *rounded
         with self._lock:
             if key not in self._steps:
-                self._steps[key] = self._built(row, *rounded)
+                cubics, origins, numbers = _built(*(field.tobytes() for field in row), *rounded)
+                origins = [self._added(cells) + origin for cells, origin in zip(cubics, origins, strict=True)]
+                self._steps[key] = (*origins, *numbers)
             return self._steps[key]
-
-    def _built(self, row: Row, years: float, growth: float, pull: float) -> tuple[Any, ...]:
-        maps, half = step_maps(row, years), growth * years / 2
-        width, edges = NODES_A_CELL * maps.spacing, row.volatilities[[0, -1]]
-        ends, first = _extended(maps, edges, abs(2 * half))
-        centre = round((drivers_at(maps.starts, np.zeros(1))[0] - first) / NODES_A_CELL)
-
-        def driver(x: np.ndarray) -> np.ndarray:
-            return (drivers_at(maps.starts, x) - first) / NODES_A_CELL - (centre + 0.5)
-
-        span = maps.starts[-1] - maps.starts[0]
-        spacing = max(_WIDER * np.diff(maps.starts).min(), span / (NODES_A_CELL * _MOST_CELLS)) * NODES_A_CELL
-        lowest, highest = np.round((maps.starts[[0, -1]]) / spacing).astype(int).tolist()
-        x = (np.arange(NODES_A_CELL * (highest + 1 - lowest) + 1) / NODES_A_CELL + lowest - 0.5) * spacing
-        into = self._added(cells_through(driver(x), tuple(spacing / (width * edges)))) + 1 - lowest
-        onward = self._added(cells_through(driver(ends + 2 * half), (1, 1))) + 1 + centre
-        back = self._added(cells_through(ends + half, tuple(width * edges))) + 1 + centre
-        return (
-            *(into, onward, back, 1 / spacing, half / spacing, lowest - 1, highest + 1),
-            *(
-                -1 - centre,
-                len(ends) // NODES_A_CELL - centre,
-                math.sqrt(years) / width,
-                pull * years / width,
-            ),
-        )
 
     def _added(self, cells: np.ndarray) -> int:
         first, self._used = self._used, self._used + len(cells)
@@ -80,6 +58,34 @@ class Tables:
             self.cells = larger
         self.cells[first : self._used] = cells
         return first
+
+
+@functools.lru_cache(maxsize=_KEPT)
+def _built(
+    knots: bytes, volatilities: bytes, years: float, growth: float, pull: float
+) -> tuple[list[np.ndarray], list[int], tuple[float, ...]]:
+    """A step's three cubics, the row of each one's cell 0, and the other fields of `kernels.STEP`."""
+    row = Row(np.frombuffer(knots), np.frombuffer(volatilities))
+    maps, half = step_maps(row, years), growth * years / 2
+    width, edges = NODES_A_CELL * maps.spacing, row.volatilities[[0, -1]]
+    ends, first = _extended(maps, edges, abs(2 * half))
+    centre = round((drivers_at(maps.starts, np.zeros(1))[0] - first) / NODES_A_CELL)
+
+    def driver(x: np.ndarray) -> np.ndarray:
+        return (drivers_at(maps.starts, x) - first) / NODES_A_CELL - (centre + 0.5)
+
+    span = maps.starts[-1] - maps.starts[0]
+    spacing = max(_WIDER * np.diff(maps.starts).min(), span / (NODES_A_CELL * _MOST_CELLS)) * NODES_A_CELL
+    lowest, highest = np.round((maps.starts[[0, -1]]) / spacing).astype(int).tolist()
+    x = (np.arange(NODES_A_CELL * (highest + 1 - lowest) + 1) / NODES_A_CELL + lowest - 0.5) * spacing
+    cubics = [
+        cells_through(driver(x), tuple(spacing / (width * edges))),
+        cells_through(driver(ends + 2 * half), (1, 1)),
+        cells_through(ends + half, tuple(width * edges)),
+    ]
+    limits = lowest - 1, highest + 1, -1 - centre, len(ends) // NODES_A_CELL - centre
+    numbers = 1 / spacing, half / spacing, *limits, math.sqrt(years) / width, pull * years / width
+    return cubics, [1 - lowest, 1 + centre, 1 + centre], numbers
 
 
 def _extended(maps: Maps, edges: np.ndarray, drift: float) -> tuple[np.ndarray, int]:

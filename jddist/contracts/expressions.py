@@ -10,7 +10,7 @@ import functools
 import operator
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -123,15 +123,15 @@ def _node(operation: str, operands: tuple[Value, ...], key: Hashable = None, boo
     return found if (found := _made.get(name)) is not None else _made.setdefault(name, Expr(*name))
 
 
-def _apply(operation: str, *operands: Value, boolean: bool = False) -> Value:
+def _apply(operation: str, *operands: Any, boolean: bool = False) -> Value:
     if any(isinstance(operand, Expr) for operand in operands):
         return _node(
             operation, tuple(x if isinstance(x, Expr) else float(x) for x in operands), None, boolean
         )
-    if (plain := _ON_NUMBERS.get(operation)) and operands[1]:
-        return float(plain(float(operands[0]), float(operands[1])))  # type: ignore[arg-type]
+    if (plain := _ON_NUMBERS.get(operation)) and operands[1]:  # Python's division would raise at 0.
+        return float(plain(float(operands[0]), float(operands[1])))
     with np.errstate(all="ignore"):
-        return float(OPERATIONS[operation](*map(np.float64, operands)))  # type: ignore[arg-type]
+        return float(OPERATIONS[operation](*map(np.float64, operands)))
 
 
 def unknown(*key: Hashable, boolean: bool = False) -> Expr:
@@ -155,7 +155,7 @@ def _unknown_first(a: Value, b: Value) -> tuple[Value, Value]:
 def add(a: Value, b: Value) -> Value:
     a, b = _unknown_first(a, b)
     if not isinstance(a, Expr):
-        return float(a) + float(b)  # type: ignore[arg-type]
+        return float(a) + float(cast(float, b))
     return a if is_number(b, 0) else _apply("add", a, b)
 
 
@@ -167,7 +167,7 @@ def multiply(a: Value, b: Value) -> Value:
     """0 times any expression is 0."""
     a, b = _unknown_first(a, b)
     if not isinstance(a, Expr):
-        return float(a) * float(b)  # type: ignore[arg-type]
+        return float(a) * float(cast(float, b))
     if is_number(b, 0):
         return 0.0
     return a if is_number(b, 1) else _apply("multiply", a, b, boolean=a.boolean and is_boolean(b))

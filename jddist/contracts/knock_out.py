@@ -21,6 +21,7 @@ import numpy as np
 
 from jddist.contracts import expressions as ex
 from jddist.contracts.american import American, rounded
+from jddist.contracts.barriers import latch
 from jddist.contracts.contract import Contract
 from jddist.contracts.day import Day
 from jddist.contracts.expressions import Value
@@ -106,9 +107,9 @@ class AmericanKnockOut(American):
             return super().act(day, date)
         if self._warns(date):
             self._logic.act(day, self._with_touch(day, date), day.time)
-            self._logic.observe(day, day.touched[0])
+            latch(day, day.touched[0])
         else:
-            self._logic.observe(day, self._reached(day.prices, np.array(self._barrier.levels)))
+            latch(day, self._reached(day.prices, np.array(self._barrier.levels)))
             super().act(day, date)
         if date < len(self.periods) and self.periods[date].cum_start and self._barrier.side < 0:
             levels, paid = (
@@ -117,7 +118,7 @@ class AmericanKnockOut(American):
             )
             for fall, cash in zip(paid.fall[::-1], paid.cash[::-1], strict=True):
                 levels = (levels + cash) * np.exp(-fall)
-            self._logic.observe(day, self._reached(day.prices, levels))
+            latch(day, self._reached(day.prices, levels))
         return None
 
     def _reached(self, prices: Sequence[Value], levels: np.ndarray) -> Value:

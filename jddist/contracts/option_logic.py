@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jddist.contracts import expressions as ex
-from jddist.contracts.barriers import TIE, latch
+from jddist.contracts.barriers import TIE
 from jddist.contracts.day import HOLDER, NO_PRICES, Choice, Day
 from jddist.contracts.expressions import Value
 from jddist.contracts.payoffs import resolve_payoff
@@ -22,8 +22,6 @@ from jddist.scenario.times import SAME_TIME
 
 class OptionLogic:
     """The option's rules. With a barrier, its state is ``touched``."""
-
-    observe = staticmethod(latch)
 
     def __init__(self, option: ResolvedOption) -> None:
         self.option = option

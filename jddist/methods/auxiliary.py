@@ -41,7 +41,7 @@ def _regular_times(period: Period) -> tuple[float, ...]:
 
 
 def _cut(period: Period, parts: int) -> list[Period]:
-    """Where there are monitoring dates enough, each part but the last ends on one."""
+    """Where there are enough monitoring dates, each part but the last ends on one."""
     monitor, times = period.monitor, _regular_times(period)
     if parts == 1:
         return [period]

@@ -19,12 +19,10 @@ Record = dict[str, Any]
 
 _DEFAULT_RTOL, _DEFAULT_ATOL = 1e-3, 1e-5
 _DEFAULT_EFFORT = 100.0
-_WORTHLESS = (
-    1e-6  # of the contract's size. No sample within reach knows a smaller price to a share of itself.
-)
-_CLEARLY = (
-    6  # standard errors by which exercise today must win for the other bound's error to count for nothing
-)
+# No sample within reach knows a price below this share of the contract's size to a share of itself.
+_WORTHLESS = 1e-6
+# Exercise today must win by this many standard errors for the other bound's error to count for nothing.
+_CLEARLY = 6
 _UNSEEN_SHARE = 0.25  # An unseen path would pay about this share of a standard deviation of the prices,
 _FEW_PAYING = 10  # until this many paths have paid and speak for themselves.
 _CALM = 0.01  # Prices that move less than this by maturity hold fewer surprises, and still ones none.

@@ -16,7 +16,7 @@ from jddist.processes.shocks import Jumps
 
 
 class Extremes(NamedTuple):
-    """The prices' (assets, ...) over a period's monitoring dates, on the sides that its monitor asks for."""
+    """The extreme prices (assets, ...) over a period's monitoring dates, on the sides that are asked for."""
 
     lowest: np.ndarray | None = None
     highest: np.ndarray | None = None

@@ -22,9 +22,8 @@ from jddist.scenario.market.parameters import MOST_PAIRED, Parameter
 _AT_ONCE = 24  # bumps in one task, all of whose markets it holds
 _PROBE_SHARE, _PROBE_REPLICATES = 8, 4
 _FEW = 3  # Up to so many slopes of a family have a correction each. More share that of their parallel move.
-_LONGER = (
-    4  # times the usual bump, for a correction: it is small, so its own bias is nothing beside its noise
-)
+# A correction's bump is this many times the usual one. The correction is small, so noise outweighs its bias.
+_LONGER = 4
 _CORRECTION_SHARE = 0.2  # of a slope's variance, which about makes the two terms' joint cost least
 _BEND_LEFT = 1 / 3  # of a one-sided bump's bend may be left as bias, as where the price goes as a root
 _AT_THE_MONEY = 0.4  # An option there is worth this share of a standard deviation.

@@ -33,14 +33,10 @@ _STATE_COST = 60  # nanoseconds for placing one bump on one path, and about a te
 DATE_EFFORT = 2e-4  # the counted seconds of Python for one bump on one date of a batch
 _SMOOTH_BIAS = 1 / 3  # of a smoothed function's differences, about the most that a step of that length adds
 _KINK = 7  # At a kink, a doubled step shows one part in this many of gamma as bias.
-_SHORT = (
-    0.3  # of the smooth length. With a longer step, a third pair of bumps measures the bias that is left:
-)
-_NEXT_TERM = (
-    16 / 15,
-    16 / 21,
-    -64 / 35,
-)  # what extrapolating from 1, 2 and 1.5 steps adds to doing so from two.
+# With a step above this share of the smooth length, a third pair of bumps measures the bias that is left.
+_SHORT = 0.3
+# What extrapolating from 1, 2 and 1.5 steps adds to doing so from the first two.
+_NEXT_TERM = (16 / 15, 16 / 21, -64 / 35)
 _LONGEST = 0.5  # of the smooth length. At all of it, a knock-out's gamma is off by 8%.
 _MOST_SHARE, _MOST_POINTS = 8, 256
 _DRAWING_SHARE = 0.15  # of the cost of valuing points, down to which sharing them cuts that of drawing them
@@ -192,7 +188,7 @@ class Advantages(Part):
         return 1 + len(stretches) * stencil.bumps
 
     def _stretches(self, problem: Problem) -> tuple[float, ...]:
-        """Many dear bumps stand at one step only, if the diffusion keeps their bias small."""
+        """Many dear bumps take one step length only, if the diffusion keeps their bias small."""
         steps = problem.once(BumpSizes.of)
         smooth = (steps.sized(self.fraction) <= steps.smooth).all()
         return (1,) if self.dear and smooth and problem.assets > FEW_ASSETS else (1, 2)

@@ -24,16 +24,15 @@ from jddist.numerics.simd import LANES
 from jddist.runtime.pool import TASK_EFFORT, Pool
 
 _PILOT_GROUPS = 64  # Fewer cannot tell the parts of the width apart.
-_DEAR_DRAWING, _PILOT_REPLICATES = (
-    8,
-    32,
-)  # Where this many groups may share their points, a pilot's share too.
+# Where this many groups may share their points, a pilot's do too, and form this many replicates.
+_DEAR_DRAWING, _PILOT_REPLICATES = 8, 32
 _LARGE_FIT = 4096  # training paths, from which a pilot of twice the size costs little beside the fit
 _FIRST_SHARE = 0.15  # of a long run is its first instalment, which is lost if it shows better sizes
 _GROWTH = (1.06, 4)  # An instalment multiplies the paths by this much, at least and at most.
 _INSTALMENTS = 16  # at most, over all runs
 _CLEARLY_CHEAPER = 0.8  # Other sizes must promise this share of the effort, as their forecast is less sure.
-# of the tolerance. Auxiliary dates cure the inner points' noise, and add to the value functions' own gap.
+# Auxiliary dates cure the inner points' noise, and add to the value functions' own gap. So they are tried
+# only where that gap is below this share of the tolerance.
 _SMALL_GAP = 0.5
 _TRIALS = 8  # of the time step's error, at most
 _TYPICAL_PRICE = 0.1  # of the contract's size, to guess the effort by before anything is known

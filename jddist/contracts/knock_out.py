@@ -112,10 +112,8 @@ class AmericanKnockOut(American):
             latch(day, self._reached(day.prices, np.array(self._barrier.levels)))
             super().act(day, date)
         if date < len(self.periods) and self.periods[date].cum_start and self._barrier.side < 0:
-            levels, paid = (
-                np.array(self._barrier.levels),
-                self._process.curves.paid_at_start(self.periods[date]),
-            )
+            levels = np.array(self._barrier.levels)
+            paid = self._process.curves.paid_at_start(self.periods[date])
             for fall, cash in zip(paid.fall[::-1], paid.cash[::-1], strict=True):
                 levels = (levels + cash) * np.exp(-fall)
             latch(day, self._reached(day.prices, levels))

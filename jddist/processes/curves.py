@@ -39,6 +39,11 @@ class Curves:
         """What 1 at each time is worth today."""
         return np.exp(-self.rate.integrals(times)[:, 0])
 
+    def paid_at_start(self, period: Period) -> Dividends:
+        return self.dividends.between(
+            period.start + HAIR * (-1 if period.cum_start else 1), period.start + HAIR
+        )
+
     def known_growth(self, start: float, end: float) -> np.ndarray | None:
         """The logarithm (assets,) of the forwards' growth, dividend dates aside, if it is known today."""
         return None
@@ -110,11 +115,6 @@ class MarketCurves(Curves):
         variance = self.variance.values
         shares = variance / np.maximum(variance.sum(1, keepdims=True), 1e-300)
         return self.variance.knots[1:][np.abs(np.diff(shares, axis=0)).max(1, initial=0) > 1e-12]
-
-    def paid_at_start(self, period: Period) -> Dividends:
-        return self.dividends.between(
-            period.start + HAIR * (-1 if period.cum_start else 1), period.start + HAIR
-        )
 
     def paid_within(self, period: Period) -> Dividends:
         """Those after the period's first moment."""

@@ -129,7 +129,7 @@ def test_a_barrier_that_is_watched_at_maturity_sees_the_spot_on_the_day_of_expir
 
 
 @pytest.mark.parametrize("kind", KINDS[:2])
-def test_a_barrier_that_is_never_looked_at_is_never_touched(kind):
+def test_a_count_with_no_date_before_maturity_watches_maturity(kind):
     barrier = {"kind": kind, "level": 95, "watch": 1}
     held(on_grid(document(option={"maturity": 0.5, "periods": 2, "barrier": barrier})), **QUICK)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from jddist.methods.estimates import budget
 from jddist.methods.one_step import expectations, planner, step_error
 from jddist.methods.one_step.fit import FitSize
-from jddist.methods.one_step.paths import RunSize
+from jddist.methods.one_step.paths import RunSize, python_effort
 from jddist.methods.problem import Problem
 from jddist.numerics.simd import LANES
 
@@ -20,7 +20,7 @@ _FIT_SHARE = 0.5  # of the effort
 _TRIAL_SHARE = 0.25  # of the run's groups show the time step's error
 _OVERRUN = 1.2  # The planner may exceed the effort by this factor,
 _TRIFLE = 2.0  # and take these counted seconds whatever it is.
-_DATE_EFFORT = 1.5e-3  # the counted seconds of resolving a date, and of Python's visits to it
+_PASSES = 5  # times Python's share of a batch, for resolving the dates and for the passes through them
 
 
 class Sizes(NamedTuple):
@@ -34,7 +34,7 @@ class Sizes(NamedTuple):
 
 def _sizes(problem: Problem, fit: FitSize, groups: int, trial_groups: int) -> Sizes:
     run = RunSize(groups, LANES)
-    effort = fit.effort(problem) + run.effort(problem, fit.units) + problem.dates * _DATE_EFFORT
+    effort = fit.effort(problem) + run.effort(problem, fit.units) + _PASSES * problem.once(python_effort)
     effort += 0 if problem.is_exact else step_error.trial_effort(problem, trial_groups)
     if not problem.contract.exercises_payoff:
         effort += expectations.fewest_groups(problem) * step_error.group_effort(problem)

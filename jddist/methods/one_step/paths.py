@@ -41,6 +41,7 @@ _DRAWING_SHARE = 0.12  # Sharing adds noise, and cannot pay once drawing costs t
 _TYPICAL_UNITS = 16
 _BATCH_GROUPS = (4, 256)  # Fewer would be mostly Python, and more would leave the cache.
 _VISIT_EFFORT, _PYTHON_SHARE = 3e-4, 0.25  # the counted seconds of Python on a date, and their largest share
+_MONITORING_EFFORT = 4e-5  # those on a monitoring date, where no kernel walks through them
 _FLOAT32 = 2.0**-22  # the relative error of a value, as the kernels compute it
 
 
@@ -66,9 +67,15 @@ class RunSize(NamedTuple):
         return Blocks(-(-self.groups // self.share), effort, most_blocks(problem, effort))
 
 
+def python_effort(problem: Problem) -> float:
+    """The counted seconds of Python for one batch of paths, however few they are."""
+    monitored = sum(len(period.monitor.times or ()) for period in problem.periods if period.monitor)
+    return _VISIT_EFFORT * problem.dates + _MONITORING_EFFORT * monitored * (not problem.process.walks)
+
+
 def most_blocks(problem: Problem, effort: float) -> int:
     """Each block passes through every date in Python, so on many dates it must be long to pay for that."""
-    return max(1, int(_PYTHON_SHARE * effort / (_VISIT_EFFORT * problem.dates)))
+    return max(1, int(_PYTHON_SHARE * effort / problem.once(python_effort)))
 
 
 def _windows(problem: Problem) -> list[list[list[int]]]:

@@ -104,6 +104,7 @@ def test_random_surfaces_hold_the_grids_price(kind, seed):
     assert_holds(priced(scenario, atol=0.02, max_effort=4), grid_price(scenario), 2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["longstaff-schwartz", "true-martingale", "andersen-broadie"])
 def test_the_papers_methods_bracket_the_price_with_a_step_error(method):
     scenario = on(SKEW, {"option": PUT}, jumps=[CRASHES])

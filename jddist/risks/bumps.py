@@ -70,17 +70,17 @@ class Bump(NamedTuple):
 
     Attributes
     ----------
-    length : float
-        How far the parameter moves.
+    moves : tuple of float
+        The parameter's two.
     slope, bend : tuple of float
         Weights on the prices in the `markets`, per desk's step: for the slope, and for how much that
-        changes over one `length`. A central difference does not measure the second.
+        changes over the first move. A central difference does not measure the second.
     is_crooked : bool
         Whether the fit to the quotes follows even this short a move erratically.
     """
 
     parameter: Parameter
-    length: float
+    moves: tuple[float, float]
     markets: tuple[BumpedMarket, ...]
     slope: tuple[float, ...]
     bend: tuple[float, ...]
@@ -105,34 +105,36 @@ def scale_of(problem: Problem, parameter: Parameter) -> float:
     }.get(parameter.kind, 1.0)
 
 
-def bump_of(problem: Problem, mover: Mover, parameter: Parameter, longer: float = 1.0) -> Bump:
-    """A central difference where the market can move both ways, and else a one-sided one of second order.
-
-    It may be up to `_ROOM` times `longer` than usual.
-    """
-    step, usual = MEASURES[parameter.kind][1], _usual_length(problem, mover, parameter)
-
-    def markets(moves: Sequence[float], factor: float = 1.0) -> tuple[BumpedMarket, ...]:
-        return tuple(BumpedMarket.after(mover, {parameter: factor * move}, linear=True) for move in moves)
-
-    for low, high in _moves(usual):
+def bump_of(problem: Problem, mover: Mover, parameter: Parameter) -> Bump:
+    """A central difference where the market can move both ways, and else a one-sided one of second order."""
+    for low, high in _moves(_usual_length(problem, mover, parameter)):
         with suppress(InputError):
             for move in (low, high) if not mover.is_quoted(parameter) else ():
                 mover.moved({parameter: _ROOM * move}, refitted=False)
-            if low != -high:
-                slope, bend = (np.array([[-1.5, 2, -0.5], [1, -2, 1]]) * step / (longer * low)).tolist()
-                both = markets((low, high), longer)
-                return Bump(parameter, longer * abs(low), (TODAY, *both), tuple(slope), tuple(bend))
             for factor in _SHORTER:
-                both = markets((low, high), factor)
-                if not (far := bool(mover.maturities) and _is_far(mover, both)):
-                    break
-            both, high = (
-                both if longer == 1 else markets((low, high), longer * factor),
-                longer * factor * high,
-            )
-            return Bump(parameter, high, both, (-step / (2 * high), step / (2 * high)), (0, 0), far)
+                bump = _difference(mover, parameter, factor * low, factor * high)
+                if not (mover.maturities and low == -high and _is_far(mover, bump.markets)):
+                    return bump
+            return bump._replace(is_crooked=True)
     raise InputError("the market is impossible on both sides of today's value")
+
+
+def lengthened(mover: Mover, bump: Bump, factor: float) -> Bump:
+    """The bump with moves up to `_ROOM` times as long, if the market can take them."""
+    try:
+        return _difference(mover, bump.parameter, *(factor * move for move in bump.moves))
+    except InputError:
+        return bump
+
+
+def _difference(mover: Mover, parameter: Parameter, low: float, high: float) -> Bump:
+    """`high` is minus `low`, or twice it."""
+    step = MEASURES[parameter.kind][1]
+    markets = tuple(BumpedMarket.after(mover, {parameter: move}, linear=True) for move in (low, high))
+    if low == -high:
+        return Bump(parameter, (low, high), markets, (-step / (2 * high), step / (2 * high)), (0, 0))
+    slope, bend = (np.array([[-1.5, 2, -0.5], [1, -2, 1]]) * step / low).tolist()
+    return Bump(parameter, (low, high), (TODAY, *markets), tuple(slope), tuple(bend))
 
 
 def _is_far(mover: Mover, markets: Sequence[BumpedMarket]) -> bool:

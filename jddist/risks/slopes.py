@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from jddist.errors import InputError
 from jddist.methods.estimates import Bounds
 from jddist.methods.problem import Problem
 from jddist.numerics.moments import Moments
-from jddist.risks.bumps import MEASURES, Bump, bump_of, scale_of
+from jddist.risks.bumps import MEASURES, Bump, bump_of, lengthened, scale_of
 from jddist.risks.markets import CREDIT_SPREAD, Mover
 from jddist.risks.parts import DOUBT, ESTIMATE, Correction, PeriodSums, RiskPart, Sampling, probe
 from jddist.risks.sizing import stage
@@ -97,7 +99,10 @@ class Slopes:
         price = max(found.size, 1e-300)
         steps = np.array([MEASURES[bump.parameter.kind][1] for bump in self._bumps])
         scales = np.array([scale_of(problem, bump.parameter) for bump in self._bumps])
-        lengths, sizes = np.array([bump.length for bump in self._bumps]), np.maximum(abs(values), self._gross)
+        lengths, sizes = (
+            np.array([abs(bump.moves[0]) for bump in self._bumps]),
+            np.maximum(abs(values), self._gross),
+        )
         steepness = np.minimum(np.abs(values) * lengths / steps / price, 1)
         of_length = sizes * ((lengths / scales) ** 2 / 2 + steepness**2 / 4)
         gap = max(found.upper.value - found.lower.value, 0) if found.upper else _NO_UPPER * price
@@ -113,26 +118,18 @@ class Slopes:
 
 
 def _families(problem: Problem, mover: Mover, bumps: Sequence[Bump]) -> list[_Family]:
-    """A credit spread moves no path, and so has no correction."""
+    """A credit spread moves no path, and a single date has no fit, so neither needs a correction."""
     members: dict[Parameter, list[int]] = defaultdict(list)
     for place, bump in enumerate(bumps):
         kind, asset, other, _ = bump.parameter
-        if bump.parameter != CREDIT_SPREAD:
+        if bump.parameter != CREDIT_SPREAD and problem.dates > 1:
             members[
                 Parameter(kind, asset if other is None and problem.assets <= MOST_PAIRED else None)
             ].append(place)
     families = []
     for parallel, places in members.items():
-        try:
-            together = [_Family(places, bump_of(problem, mover, parallel, _LONGER))] * (len(places) > _FEW)
-        except ValueError:  # Each can move, but not all at once.
-            together = []
-        families += together or [_Family([k], _longer(problem, mover, bumps[k])) for k in places]
+        own = [_Family([place], bumps[place]) for place in places]
+        with suppress(InputError):  # Each can move, but perhaps not all at once.
+            own = [_Family(places, bump_of(problem, mover, parallel))] if len(places) > _FEW else own
+        families += [family._replace(bump=lengthened(mover, family.bump, _LONGER)) for family in own]
     return families
-
-
-def _longer(problem: Problem, mover: Mover, bump: Bump) -> Bump:
-    try:
-        return bump_of(problem, mover, bump.parameter, _LONGER)
-    except ValueError:
-        return bump

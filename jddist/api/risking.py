@@ -14,6 +14,7 @@ from jddist.api.jobs import Job, Progress, key_of, run_jobs
 from jddist.api.preparing import Location
 from jddist.api.pricing import cause_of, price_entries
 from jddist.api.starting import Connect, Started
+from jddist.calibration.market import Fitter
 from jddist.errors import InputError, RunError
 from jddist.methods import rows as method_rows
 from jddist.methods.problem import Problem
@@ -21,7 +22,7 @@ from jddist.reading.stresses import read_stresses
 from jddist.results.listing import Listing, leading
 from jddist.results.risk.rows import LISTS, RISK, SENSITIVITY, STRESS, BookRisk
 from jddist.risks import stresses as stressing
-from jddist.risks.fits import NO_PRICE, of_row, priced_by
+from jddist.risks.fits import NO_PRICE, of_row, priced_by_fit, with_fit
 from jddist.risks.markets import has_quotes
 from jddist.risks.prices import METHOD, Pools, Price
 from jddist.risks.sensitivities import sensitivities
@@ -250,7 +251,11 @@ class _Run:
         for index in (index for index, some in moving.items() if some):
             row = leading(Listing([self._entries[index]], {}).rows)
             tolerances[index] = tolerance = row.trade.aim(row)
-            if row["method"] == METHOD and (row.width or tolerance) <= stressing.BASE_SHARE * tolerance:
+            if (
+                row["method"] == METHOD
+                and row.width is not None
+                and row.width <= stressing.BASE_SHARE * tolerance
+            ):
                 bases[index] = Price.of_row(row)
             else:
                 jobs[index] = self._job(index, "base", _NARROW_PRICES, stressing.narrow_price, tolerance)
@@ -285,13 +290,21 @@ class _Run:
     def _refit(self) -> None:
         """Each kind of fit, for the trades that have quotes. A trade's own fit has been priced already."""
         quoted = [index for index in self._entries if has_quotes(self._book[index])]
-        values, jobs = {}, {}
+        values: dict[tuple[int, str], Any] = {}
+        jobs, fitter = {}, Fitter()
         for index, kind in itertools.product(quoted, FITS):
             scenario, row = self._book[index], leading(Listing([self._entries[index]], {}).rows)
             if kind == getattr(scenario.model, "_fit", None) and row["method"] == METHOD:
                 values[index, kind] = of_row(scenario, row)
-            else:
-                jobs[index, kind] = self._job(index, f"fit.{kind}", _STRESS_PRICES, priced_by, kind)
+                continue
+            job = self._job(index, f"fit.{kind}", _STRESS_PRICES, priced_by_fit)
+            try:
+                is_stored = self._run.store.folder(index).read(job.key)
+                jobs[index, kind] = (
+                    job if is_stored else job._replace(arguments=(with_fit(scenario, kind, fitter),))
+                )
+            except InputError as error:
+                values[index, kind] = error
         values |= self._values(jobs)
         for index in self._entries:
             own = self.found[self._book[index].name]

@@ -54,7 +54,7 @@ class AfterStandstill(Contract):
         self.paid = math.fsum(cast(float, due.amount) for due in self._due if due.when <= years + HAIR)
         self.unpaid = [due._replace(when=due.when - years) for due in self._due if due.when > years + HAIR]
         self.periods = [self._later(period) for period in contract.periods[self._passed :] if self._alive]
-        self._ended = not self.periods
+        self._ended = not self.periods and (bool(contract.periods) or not contract.offers_today)
         if self._ended and self.unpaid:
             self.periods, self.exercises_payoff = [Period(0.0, max(due.when for due in self.unpaid))], False
         self.anytime = (
@@ -65,9 +65,14 @@ class AfterStandstill(Contract):
             self.acts_today, self.today_paid_at = True, choice.when
 
     def _pass_time(self) -> int | None:
-        """Run the dates that pass. Return the one whose choice is open at the end, if any is."""
+        """Run the dates that pass. Return the one whose choice is open at the end, if any is.
+
+        What has no date but today, as a share has not, stays as it is.
+        """
         contract, years = self._contract, self._years
-        offered = 0 if contract.offers_today and (contract.anytime or not years) else None
+        offered = (
+            0 if contract.offers_today and (contract.anytime or not years or not contract.periods) else None
+        )
         for date, period in enumerate(contract.periods if years else (), 1):
             if not self._alive:
                 break

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from jddist.calibration.market import Fitter
 from jddist.methods import rows
 from jddist.methods.problem import Problem
 from jddist.risks.markets import fitted_again
@@ -15,9 +16,12 @@ _OF_PRICE = ("price", "ci_low", "ci_high", "converged")
 NO_PRICE = dict.fromkeys((*_OF_PRICE, "rmse")) | {"converged": False}
 
 
-def priced_by(pools: Pools, scenario: Scenario, kind: str) -> dict[str, Any]:
-    """The row of one kind of fit."""
-    scenario = fitted_again(scenario.with_values({"model.fit": kind, "run.method": METHOD}))
+def with_fit(scenario: Scenario, kind: str, fitter: Fitter) -> Scenario:
+    """The trade under one kind of fit. The `fitter` remembers each asset's for the other trades."""
+    return fitted_again(scenario.with_values({"model.fit": kind, "run.method": METHOD}), fitter)
+
+
+def priced_by_fit(pools: Pools, scenario: Scenario) -> dict[str, Any]:
     return of_row(scenario, rows.row(pools("price"), Problem(scenario, amend=Standstill()), METHOD, False))
 
 

@@ -93,12 +93,12 @@ def has_quotes(scenario: Scenario) -> bool:
     return bool(getattr(scenario.model, "quotes", None))
 
 
-def fitted_again(scenario: Scenario) -> Scenario:
+def fitted_again(scenario: Scenario, fitter: Fitter | None = None) -> Scenario:
     """The scenario with the fit to its quotes brought up to date, after a change of its input."""
     if not (isinstance(scenario.model, Model) and scenario.model.quotes):
         return scenario
     with one_blas_thread():
-        return scenario._with(model=Fitter()(scenario.model, scenario._terms._day_counter))
+        return scenario._with(model=(fitter or Fitter())(scenario.model, scenario._terms._day_counter))
 
 
 def fitted_values(scenario: Scenario) -> np.ndarray:

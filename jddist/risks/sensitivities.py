@@ -32,7 +32,7 @@ _AIM, _SECOND_AIM = 0.007, 0.012  # standard errors over a row's size, at the de
 _OF_LARGEST = 0.3  # A row's size is at least this share of the largest of its kind.
 _NEGLIGIBLE = 2e-3  # of the price's tolerance: no smaller error is worth any work
 _ROUGH = 10  # times its aim, from which an error earns a notice
-_EFFORT = 3.5  # counted seconds, the budget at the default tolerance
+_EFFORT = 4.5  # counted seconds, the budget at the default tolerance
 _PRICES = 1.5  # times the price's effort is allowed in any case
 _LEAST_SHARE = 0.25  # of max_effort is allowed even if the price has left less
 

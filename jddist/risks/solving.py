@@ -1,7 +1,8 @@
 """The value of one input at which a trade's price is a target.
 
-Rough prices look over the input's range and close in on the target. Two prices at the run's tolerance, one
-on each side, then give the values between which the price's interval holds it.
+Rough prices look over the input's range and close in on the target. A price at the run's tolerance
+and the slope there then give the values between which the price's interval holds it. Where the slope is
+not sure, two such prices do, one on each side.
 """
 
 from __future__ import annotations
@@ -25,6 +26,10 @@ _ROUGH_EFFORT = 1.0  # counted seconds, which a rough price may spend on finer t
 _ROUGH_RTOL = 0.01
 _ROUGH_STEPS, _FINE_STEPS = 10, 8
 _CLEAR = 0.5  # of a rough interval's width beyond its ends, from which the target is surely on one side
+_CHORD = 12  # times a rough root's uncertainty, to each side, over which the slope there is measured
+_MOST_DOUBT = (
+    0.2  # of that slope. The interval is widened by as much, and with more it takes two fine prices.
+)
 _REACH = 0.5  # of their distance, by which a line through two prices may be followed beyond them
 _STRAIGHT = 0.1  # of an interval's width: a bend below this needs no closer pair of prices
 _WIDE = "the prices are wider than the tolerance, and so is this interval; raise run.max_effort"
@@ -164,9 +169,31 @@ class _Search:
         (a, f), (b, g), (c, h) = ((x, self.rough[x].middle) for x in chosen)
         return abs(2 * ((h - g) / (c - b) - (g - f) / (b - a)) / (c - a))
 
-    def settled(self, low: float, high: float) -> dict[str, Any]:
+    def by_slope(self, centre: float, reach: float) -> dict[str, Any] | None:
+        """The row, from one fine interval beside the target and the rough prices' slope, if that is sure."""
+        ends = (self._unknown.within(centre + side * _CHORD * reach) for side in (-1, 1))
+        if not (half := min(abs(end - centre) for end in ends)):
+            return None
+        below, above = self.roughly(centre - half), self.roughly(centre + half)
+        rise, noise = above.middle - below.middle, (below.width + above.width) / 2
+        if noise >= _MOST_DOUBT * abs(rise):
+            return None
+        bend = abs(below.middle + above.middle - 2 * self.finely(centre).middle) / abs(rise)
+        value, slope = centre, rise / (2 * half)
+        for _ in range(_FINE_STEPS // 2):
+            doubt = noise / abs(rise) + bend * (0.5 + 2 * abs(value - centre) / half)
+            if doubt > _MOST_DOUBT or abs(value - centre) > half:
+                break
+            price = self.finely(value)
+            if abs(self.miss(price)) <= price.width:
+                gaps = (self._target - end for end in (price.ci_low, price.ci_high))
+                found = [value + gap / (slope * (1 + side * doubt)) for gap in gaps for side in (-1, 1)]
+                return _row(value - self.miss(price) / slope, found, price)
+            value -= self.miss(price) / slope
+        return None
+
+    def by_lines(self, centre: float, reach: float, low: float, high: float) -> dict[str, Any]:
         """The row, from lines through the ends of two fine intervals."""
-        centre, reach = self.closed_in(low, high)
         for _ in range(_FINE_STEPS):
             reach = max(reach, 1e-7 * (high - low))
             a, b = max(centre - reach, low), min(centre + reach, high)
@@ -184,8 +211,7 @@ class _Search:
             centre, *ends = (float(np.clip(a + place * (b - a), low, high)) for place in places)
             near = all(a - _REACH * (b - a) <= end <= b + _REACH * (b - a) for end in ends)
             if near and (bent <= _STRAIGHT * width or abs(rise) < 4 * width or not width):
-                row = {"value": centre, "ci_low": min(centre, *ends), "ci_high": max(centre, *ends)}
-                return row | {"notices": [_WIDE] * (not (first.converged and second.converged))}
+                return _row(centre, ends, first, second)
             reach = (
                 max(width * (b - a) / abs(rise), reach / 4) if near else max(reach, abs(ends[1] - ends[0]))
             )
@@ -195,7 +221,14 @@ class _Search:
         )
 
 
+def _row(value: float, ends: list[float], *prices: Price) -> dict[str, Any]:
+    notices = [] if all(price.converged for price in prices) else [_WIDE]
+    return {"value": value, "ci_low": min(value, *ends), "ci_high": max(value, *ends), "notices": notices}
+
+
 def solution(pools: Pools, unknown: SolvedInput, target: float) -> dict[str, Any]:
     """The value and its interval. Raises `InputError` unless exactly one value gives the target."""
     search = _Search(pools, unknown, target)
-    return search.settled(*search.bracket())
+    bracket = search.bracket()
+    root = search.closed_in(*bracket)
+    return search.by_slope(*root) or search.by_lines(*root, *bracket)

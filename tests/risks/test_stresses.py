@@ -167,3 +167,9 @@ def test_an_aged_market_keeps_its_forwards():
     assert late.volatility[0].values == pytest.approx((0.035**0.5,)) == past.volatility[0].values
     assert (late.volatility[1].times, late.volatility[1].local) == ((0.25,), ((0.28, 0.22),))
     assert [paid.time for paid in soon.discrete_dividends] == [0.65]
+
+
+def test_a_share_follows_its_spot_whatever_the_days():
+    assert changed(scenario_of({"payoff": "stock"}), {"spot": -0.25, "days": 7})["change"] == pytest.approx(
+        60
+    )

@@ -8,7 +8,7 @@ can be afforded, each is fitted anew.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Container
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 
 from jddist.contracts.day import HOLDER
 from jddist.contracts.payoff import FEW_ASSETS
+from jddist.errors import InputError
 from jddist.methods.estimates import Bounds, Record
 from jddist.methods.greeks.parts import Part, Seen
 from jddist.methods.greeks.values import GAP, VALUE, whole_paths
@@ -23,12 +24,12 @@ from jddist.methods.one_step import planner
 from jddist.methods.one_step.fit import FitSize, fit
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
-from jddist.processes.piecewise import forwards
 from jddist.runtime.pool import InlinePool, Pool, Task
 from jddist.runtime.records import Folder
 from jddist.scenario.market.curves import figures
-from jddist.scenario.market.knots import ResolvedCurve, ResolvedSurface
-from jddist.scenario.market.resolved import ResolvedModel, Volatility
+from jddist.scenario.market.knots import ResolvedSurface
+from jddist.scenario.market.parameters import Parameter, by_asset, moved
+from jddist.scenario.market.resolved import ResolvedModel
 
 _VOLATILITY_STEP = 0.03  # of the lowest quoted value
 _LEAST_STEP = 1e-3  # Float32 blurs a shorter one.
@@ -42,13 +43,13 @@ _REFIT_BYTES = 40e6  # of a bump's training paths, which stay in its task's memo
 
 
 class Shift(NamedTuple):
-    """Two parallel shifts of an asset's quoted volatilities, or of the rates if `asset` is None.
+    """Two parallel shifts of an asset's volatilities, or of the rates.
 
     `bias` is the share of their slope by which it may miss the slope at today's market. `kinked` is the
     share of the difference between the slopes on the two sides that counts as bias too.
     """
 
-    asset: int | None
+    parameter: Parameter
     low: float
     high: float
     bias: float = _CENTRAL_BIAS
@@ -62,9 +63,9 @@ def shifts(problem: Problem) -> dict[str, list[Shift]]:
         return {}
     deviation = np.sqrt(np.diag(problem.process.proxy.total).mean() * years)
     step = float(np.clip(_RATE_STEP * deviation, *_RATE_STEPS) / max(years, 1e-9))
-    found = {"rho": [Shift(None, -step, step, kinked=_near_kink(problem, step))]}
+    found = {"rho": [Shift(Parameter("rate"), -step, step, kinked=_near_kink(problem, step))]}
     if model.volatility is not None:
-        found["vega"] = [_of_volatility(asset, quoted) for asset, quoted in enumerate(_volatilities(model))]
+        found["vega"] = [_of_volatility(model, asset) for asset in range(model.assets)]
     return found
 
 
@@ -77,52 +78,30 @@ def _near_kink(problem: Problem, step: float) -> float:
     return float(np.clip((_KINK_REACH * step - distance) / ((_KINK_REACH - 1) * step), 0, 1) ** 2)
 
 
-def _of_volatility(asset: int, quoted: Volatility) -> Shift:
+def _of_volatility(model: ResolvedModel, asset: int) -> Shift:
     """Both shifts are upward where one downward would leave a negative variance."""
-    local = isinstance(quoted, ResolvedSurface)
+    quoted, parameter = by_asset(model.volatility, model)[asset], Parameter("volatility", asset)
     lowest = min(map(min, quoted.local) if isinstance(quoted, ResolvedSurface) else figures(quoted))
     step = max(_VOLATILITY_STEP * lowest, _LEAST_STEP)
-    if lowest > step and (local or forwards(_shifted(quoted, -step), 2)[1].min() > 0):
-        return Shift(asset, -step, step)
-    return Shift(asset, _LEAST_STEP, 2 * _LEAST_STEP, 1.5 * _LEAST_STEP / (lowest + 1.5 * _LEAST_STEP))
-
-
-def _volatilities(model: ResolvedModel) -> list[Any]:
-    assert model.volatility is not None
-    return (
-        list(model.volatility) if isinstance(model.volatility, tuple) else [model.volatility] * model.assets
-    )
-
-
-def _shifted(quoted: Volatility, step: float) -> Any:
-    if isinstance(quoted, ResolvedSurface):
-        return quoted._with(local=tuple(tuple(value + step for value in row) for row in quoted.local))
-    if isinstance(quoted, ResolvedCurve):
-        return quoted._with(values=tuple(value + step for value in quoted.values or ()))
-    return quoted + step
+    with suppress(InputError):
+        if lowest > step and moved(model, {parameter: -step}):
+            return Shift(parameter, -step, step)
+    return Shift(parameter, _LEAST_STEP, 2 * _LEAST_STEP, 1.5 * _LEAST_STEP / (lowest + 1.5 * _LEAST_STEP))
 
 
 def bumps(problem: Problem, shift: Shift) -> tuple[Problem, Problem]:
     """The problem in the low market and in the high."""
-    assets = None if shift.asset is None else [shift.asset]
-    low, high = (_bumped(problem, assets, step) for step in (shift.low, shift.high))
-    return low, high
+    return _bumped(problem, shift.parameter, shift.low), _bumped(problem, shift.parameter, shift.high)
 
 
 def more_volatile(problem: Problem, step: float) -> Problem:
     """The problem with every asset's volatility shifted."""
-    return _bumped(problem, range(problem.assets), step)
+    return _bumped(problem, Parameter("volatility"), step)
 
 
-def _bumped(problem: Problem, assets: Container[int] | None, step: float) -> Problem:
-    model = problem.scenario._in_years().model
-    assert isinstance(model, ResolvedModel)
-    if assets is None:
-        model = model._with(rate=_shifted(model.rate, step))
-    else:
-        quoted = enumerate(_volatilities(model))
-        model = model._with(volatility=tuple(_shifted(v, step) if k in assets else v for k, v in quoted))
-    return problem.moved(problem.scenario._with(model=model))
+def _bumped(problem: Problem, parameter: Parameter, step: float) -> Problem:
+    plain: Any = problem.scenario._in_years()
+    return problem.moved(plain._with(model=moved(plain.model, {parameter: step})))
 
 
 @dataclass(frozen=True)

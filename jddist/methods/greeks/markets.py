@@ -128,7 +128,7 @@ class Markets(Part):
 
     def bias(self, problem: Problem, step_bias: np.ndarray, seen: Seen) -> np.ndarray:
         """A smooth slope that changes by a share of itself over a step is off by about that share squared."""
-        _, low, high, share, kinked = np.array(problem.once(shifts)[self.greek], float).T
+        low, high, share, kinked = np.array([shift[1:] for shift in problem.once(shifts)[self.greek]]).T
         curved = step_bias * np.clip(step_bias / np.maximum(np.abs(seen.values), 1e-300), kinked, 1)
         return np.linalg.norm([curved, share * seen.values, _ROUNDING * seen.price / (high - low)], axis=0)
 

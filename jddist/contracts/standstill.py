@@ -63,6 +63,8 @@ class AfterStandstill(Contract):
         self.offers_today = self._offered is not None and not self._ended
         for choice in self._choices_today():
             self.acts_today, self.today_paid_at = True, choice.when
+        if not contract.periods:  # Its one date leaves nothing to choose, and pays.
+            self.acts_today, self.today_paid_at = contract.acts_today, contract.today_paid_at
 
     def _pass_time(self) -> int | None:
         """Run the dates that pass. Return the one whose choice is open at the end, if any is.

@@ -36,7 +36,7 @@ def scenario_of(fit, terms, **more):
 @pytest.mark.parametrize(
     ("fit", "terms"),
     [
-        ("curve", {"option": PUT}),
+        pytest.param("curve", {"option": PUT}, marks=pytest.mark.slow),
         pytest.param("local", {"note": AUTOCALL}, marks=pytest.mark.slow),
         pytest.param("local", {"note": CALLABLE}, marks=pytest.mark.slow),
         pytest.param("heston", {"option": PUT}, marks=pytest.mark.slow),

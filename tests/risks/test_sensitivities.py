@@ -69,6 +69,7 @@ def geometric_put(scenario):
     return 100 * (norm.cdf(-low) - math.exp(drift) * norm.cdf(-low - variance**0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.5, 0.0])
 def test_many_pairs_share_one_run_where_the_matrix_has_equal_eigenvalues(correlation):
     matrix = [[1 if i == j else correlation for j in range(4)] for i in range(4)]
@@ -115,6 +116,7 @@ def test_what_is_paid_today_has_only_a_delta(terms):
     assert ("vega", 0) in rows
 
 
+@pytest.mark.slow
 def test_a_script_with_a_running_sum_has_the_closed_forms_slopes():
     text = """
 def geometric_asian(fixings, expiry):
@@ -174,6 +176,7 @@ def test_the_reference_cases(name):
         assert abs(row.change - stress["change"]) <= row.ci_high - row.ci_low, row
 
 
+@pytest.mark.slow
 def test_under_heston_vega_is_per_point_of_todays_volatility():
     """Two dates, of which the first pays nothing, so that the fitted value has the variance to follow."""
     note = {"observation_times": [0.25, 0.75], "strike": 0.85, "notional": 85, "initial": 100}

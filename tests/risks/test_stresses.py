@@ -125,6 +125,7 @@ def touch(closes, expiry):
     assert_holds(changed(script, {"spot": -0.126, "days": 36.5}), 98.51119)
 
 
+@pytest.mark.slow
 def test_the_past_of_a_trade_under_way_stays(tmp_path):
     """Its lowest close is above the barrier, but below the moved one; and today's coupon is missed."""
     today = dt.date(2027, 1, 15)

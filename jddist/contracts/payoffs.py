@@ -129,8 +129,11 @@ class Aggregate(Payoff):
     line = (0.0, 0.0)
     aggregator: Aggregator
 
-    def __init__(self, aggregator: Aggregator, scale: float, bounded: bool, process: Process) -> None:
+    def __init__(
+        self, aggregator: Aggregator, scale: float, bounded: bool, process: Process, power: float = 0.0
+    ) -> None:
         super().__init__(process)
+        self._power = power
         self.aggregator, self.scale, self.size, self.bounded = aggregator, scale, scale, bounded
 
     def level(self, x: np.ndarray) -> np.ndarray:
@@ -143,10 +146,9 @@ class Aggregate(Payoff):
         return self.level(x)[None]
 
     def ceiling(self) -> Ceiling | None:
-        """It is taken to grow as the prices do, by a factor that is not known."""
-        return (
-            None if self.bounded else Ceiling(0.0, np.full(len(self._spot), np.inf), np.eye(len(self._spot)))
-        )
+        """It grows as a power of the prices, by a factor that is not known."""
+        assets = len(self._spot)
+        return Ceiling(0.0, np.full(assets, np.inf), self._power * np.eye(assets)) if self._power else None
 
 
 class Basket(Struck):

@@ -15,6 +15,7 @@ from jddist.contracts.expressions import Expr, Value
 Range = tuple[float, float]
 
 _ANY, _FROM_ZERO = (-math.inf, math.inf), (0.0, math.inf)
+_FASTEST = 64.0  # stands for the power of an exponential
 _MONOTONIC = ("add", "subtract", "minimum", "maximum", "exp", "floor")  # in each operand
 
 
@@ -33,6 +34,33 @@ def of(roots: Sequence[Value], given: Mapping[Any, Range]) -> list[Range]:
         else:
             found[node] = _range(node, *map(span, node.operands))
     return list(map(span, roots))
+
+
+def powers(roots: Sequence[Value], given: Mapping[Any, Range], of_inputs: Mapping[Any, float]) -> list[float]:
+    """About the power of the prices with which each root grows; 0 if it is bounded or grows as a logarithm.
+
+    An input that is not in `of_inputs` is a price. The factors of a product are taken to be different
+    assets or periods, whose tails do not add up, unless they are the same.
+    """
+    nodes, found = ex.ordered(roots), dict[Value, float]()
+    for node, span in zip(nodes, of(nodes, given), strict=True):
+        largest, (a, b, *_) = (
+            max((found.get(x, 0.0) for x in node.operands), default=0.0),
+            (*node.operands, 0, 0),
+        )
+        if all(map(math.isfinite, span)) or node.operation == "log":
+            found[node] = 0.0
+        elif node.operation == "input":
+            found[node] = of_inputs.get(node.key, 1.0)
+        elif node.operation == "exp" or (node.operation == "power" and isinstance(b, Expr)):
+            found[node] = _FASTEST if largest else 1.0
+        else:
+            squared = node.operation == "multiply" and a is b
+            factor = (
+                b if node.operation == "power" else 2 if squared else 0.5 if node.operation == "sqrt" else 1
+            )
+            found[node] = min(largest * max(float(factor), 0), _FASTEST)  # type: ignore[arg-type]
+    return [found.get(root, 0.0) for root in roots]
 
 
 def _corners(operation: Callable[..., Any], *spans: Range) -> Range:

@@ -60,18 +60,28 @@ def _delivered(problem: Problem) -> float:
     return float(ceiling.fixed * discounts.max() + ceiling.factors @ terms) * problem.contract.rights
 
 
+def _plain_limit(problem: Problem) -> Limit:
+    tails = problem.process.tails()
+    return _PLAIN if tails and tails.exact else _UNTILTED
+
+
+def refuse_unbounded(problem: Problem) -> None:
+    """Refuse a contract whose tails cannot be sampled, and that has no safe bound to fall back on."""
+    ceiling = problem.payoff.ceiling()
+    unknown = ceiling is not None and np.isinf(ceiling.factors).any()
+    if unknown and not (_within(problem, _plain_limit(problem)) or problem.once(numeraire)):
+        raise InputError(_REFUSAL)
+
+
 def guarded(problem: Problem, found: Bounds, tilted: bool) -> Bounds:
     """Replace an upper bound that cannot be trusted, or is worse. `tilted` says if tails were sampled."""
-    tails = problem.process.tails()
-    if found.upper is None or _within(problem, _PLAIN if tails and tails.exact else _UNTILTED):
+    if found.upper is None or _within(problem, _plain_limit(problem)):
         return found
     ceiling = _delivered(problem)
     if problem.contract.acts_today and problem.today is None:
         ceiling += float(problem.payoff(problem.process.start(1))[0])
     can_tilt = problem.once(numeraire) is not None
     sampled = tilted and can_tilt
-    if not (sampled or np.isfinite(ceiling)):
-        raise InputError(_REFUSAL)
     if sampled and found.upper.value + z_score(problem) * found.upper.error < ceiling:
         return found
     return found._replace(

@@ -28,26 +28,35 @@ _TRIED_MOVES = np.array([-2.0, -1.0, -0.3, 0.3, 1.0, 2.0])  # standard deviation
 
 
 class Extent(NamedTuple):
-    """Whether the value is never below 0, and whether it stays bounded however far the prices rise."""
+    """Whether the value is never below 0, whether it is bounded, and its power of the prices if not."""
 
     nonnegative: bool
     bounded: bool
+    power: float
 
 
 def extent(timeline: Timeline) -> Extent:
     """By interval arithmetic, from date to date."""
-    numbers, nonnegative, bounded = [(v.today, v.today) for v in timeline.numbers], True, True
+    names = [("number", k) for k in range(len(timeline.numbers))]
+    given: dict[tuple, ranges.Range] = {
+        name: (v.today, v.today) for name, v in zip(names, timeline.numbers, strict=True)
+    }
+    given[("output",)], growing = (0, timeline.outputs), dict.fromkeys(names, 0.0)
+    nonnegative, bounded, power = True, True, 0.0
     for date in timeline.dates:
-        day = timeline.day(date)
-        paid = [event for event in day.events if isinstance(event, Payment | Choice)]
-        given = {("number", k): span for k, span in enumerate(numbers)} | {("output",): (0, timeline.outputs)}
-        spans = ranges.of([*(e.amount for e in paid), *timeline.transition(date).numbers], given)
-        for event, (low, high) in zip(paid, spans, strict=False):
+        paid = [event for event in timeline.day(date).events if isinstance(event, Payment | Choice)]
+        roots = [*timeline.transition(date).numbers, *(event.amount for event in paid)]
+        spans = ranges.of(roots, given)
+        unbounded = not np.isfinite(spans).all()
+        powers = ranges.powers(roots, given, growing) if unbounded else [0.0] * len(roots)
+        for event, (low, high), own in zip(paid, spans[len(names) :], powers[len(names) :], strict=True):
             obliged = getattr(event, "side", ISSUER) == ISSUER
             nonnegative &= low >= 0 or not obliged
-            bounded &= math.isfinite(high) and (math.isfinite(low) or not obliged)
-        numbers = spans[len(paid) :]
-    return Extent(nonnegative, bounded)
+            if not (math.isfinite(high) and (math.isfinite(low) or not obliged)):
+                bounded, power = False, max(power, own)
+        given.update(zip(names, spans, strict=False))
+        growing.update(zip(names, powers, strict=False))
+    return Extent(nonnegative, bounded, power)
 
 
 class _Term(NamedTuple):
@@ -195,7 +204,8 @@ def payoff_of(timeline: Timeline, process: Process) -> tuple[Aggregate, list[flo
     named = list(dict.fromkeys(round(level, 3) for level in near))
     if len(named) > _MOST_LEVELS:
         named = [named[0], *np.quantile(named, np.linspace(0, 1, _MOST_LEVELS - 1)).tolist()]
-    return Aggregate(aggregator, _money(timeline, process), extent(timeline).bounded, process), named or [1.0]
+    _, bounded, power = extent(timeline)
+    return Aggregate(aggregator, _money(timeline, process), bounded, process, power), named or [1.0]
 
 
 def _side(timeline: Timeline) -> int:

@@ -33,6 +33,7 @@ _SHORT_WAIT, _SHORT_WAIT_FOR_GREEKS = 10.0, 30.0  # unless that is within these 
 
 
 def demand(problem: Problem, method: str) -> Demand:
+    heavy_tails.refuse_unbounded(problem)
     return METHODS[method].demand(problem) if problem.dates else Demand(0, 0, 0, 0)
 
 
@@ -55,6 +56,7 @@ def check_effort(problem: Problem, demands: Iterable[Demand], with_greeks: bool)
 
 def bounds(pool: Pool, problem: Problem, method: str) -> Bounds:
     """A method's bounds without exercise today. If today is the only date, waiting is worth nothing."""
+    heavy_tails.refuse_unbounded(problem)
     if problem.dates:
         found = METHODS[method].bounds(pool, problem)
         if found.step_error is None and not problem.is_exact:

@@ -106,6 +106,7 @@ def solutions(
 ) -> Solved:
     """`solve` for checked scenarios."""
     check_question(book, key, target)
+    book = preparing.fitted(book)
     found: dict[int, Any] = {}
     questions = {}
     for index, scenario in enumerate(book):
@@ -117,7 +118,7 @@ def solutions(
         options, facts = Options(store, timeout=timeout, repeats=_PRICES), {"versions": preparing.versions()}
         with started(book, connect, options, facts) as run:
             jobs = [
-                Job(k, key_of("solve", key, asked[1]), _PRICES * run.needs[k].whole_effort, solution, asked)
+                Job(k, key_of("solve", key, *asked[1]), _PRICES * run.needs[k].whole_effort, solution, asked)
                 for k, asked in questions.items()
             ]
             found |= zip(questions, run_jobs(run, jobs, store is not None, progress), strict=True)

@@ -32,8 +32,8 @@ _UNCHANGED = (
 class AfterStandstill(Contract):
     """What is left of a `contract` once its logic has run for so many `years` on these `prices` (assets,).
 
-    Nobody uses a choice meanwhile. If the prices have `gapped` to where they are, a barrier that is monitored
-    daily or more often sees them at once.
+    Nobody uses a choice meanwhile, but an option that expires pays what it is worth. If the prices have
+    `gapped` to where they are, a barrier that is monitored daily or more often sees them at once.
 
     Attributes
     ----------
@@ -54,11 +54,13 @@ class AfterStandstill(Contract):
         self.paid = math.fsum(cast(float, due.amount) for due in self._due if due.when <= years + HAIR)
         self.unpaid = [due._replace(when=due.when - years) for due in self._due if due.when > years + HAIR]
         self.periods = [self._later(period) for period in contract.periods[self._passed :] if self._alive]
-        self._ended = not self.periods and (bool(contract.periods) or not contract.offers_today)
+        self._ended = not self._alive or (not self.periods and self._offered is None)
         if self._ended and self.unpaid:
             self.periods, self.exercises_payoff = [Period(0.0, max(due.when for due in self.unpaid))], False
         self.anytime = (
-            _LaterAnytime(contract.anytime, self._passed) if contract.anytime and not self._ended else None
+            _LaterAnytime(contract.anytime, self._passed)
+            if contract.anytime and self.periods and not self._ended
+            else None
         )
         self.offers_today = self._offered is not None and not self._ended
         for choice in self._choices_today():
@@ -103,6 +105,16 @@ class AfterStandstill(Contract):
                 raise InputError(f"{event.message}, while the days pass")
         self._due += [event for event in day.events if isinstance(event, Payment)]
         self._state, self._alive = day.state, bool(day.alive)
+        if acts and contract.payoff and self._expires(time, date):
+            cash = float(contract.payoff.in_money(self._prices[:, None])[0])
+            self._due += [Payment(cash, e.when) for e in day.events if isinstance(e, Choice)]
+            self._alive = False
+
+    def _expires(self, time: float, date: int) -> bool:
+        """Whether this is an option's last date. One that is reached just at the end is still a choice."""
+        contract = self._contract
+        is_over = time < self._years - HAIR or contract.rights > 1
+        return contract.exercises_payoff and date == len(contract.periods) and is_over
 
     def _choices_today(self) -> list[Choice]:
         day = Day(0.0, unknown_observations(len(self._prices), 0), self._state)
@@ -133,8 +145,9 @@ class AfterStandstill(Contract):
         day.time = time
         for k, event in enumerate(day.events[count:], count):
             if isinstance(event, Payment | Choice):
+                # An American option's date 0 stands for the new today, and its cash is not paid before that.
                 day.events[k] = event._replace(
-                    when=time if abs(event.when - own) <= HAIR else event.when - self._years
+                    when=time if event.when <= own + HAIR else event.when - self._years
                 )
 
     def figures(self, expected: Callable[[], dict[str, Any]]) -> dict[str, Any]:

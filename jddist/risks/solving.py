@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from jddist.contracts.standing import standing
 from jddist.errors import InputError, RunError
 from jddist.risks.markets import fitted_again
 from jddist.risks.prices import Pools, Price, price_of
-from jddist.scenario import OneStep
-from jddist.scenario.unknown import SolvedInput
+from jddist.scenario import OneStep, Scenario
+from jddist.scenario.unknown import SolvedInput, Target
 
 _NEAR = (-4, -1, -0.4, 0, 0.4, 1, 4, 16)  # times the input's scale, from its given value
 _FAR = (-256, -32, 64, 256, 4096)  # and these too, if the target is not among the first
@@ -38,8 +39,9 @@ _WIDE = "the prices are wider than the tolerance, and so is this interval; raise
 class _Search:
     """Prices by the input's value. Each has its own folder, so a resumed search finds them again."""
 
-    def __init__(self, pools: Pools, unknown: SolvedInput, target: float) -> None:
-        self._pools, self._unknown, self._target = pools, unknown, target
+    def __init__(self, pools: Pools, unknown: SolvedInput, target: Target) -> None:
+        self._pools, self._unknown, self._target = pools, unknown, target.price
+        self._is_clean = target.is_clean
         self._count = itertools.count()
         self.rough: dict[float, Price] = {}
         self.fine: dict[float, Price] = {}
@@ -55,21 +57,24 @@ class _Search:
 
     def roughly(self, value: float) -> Price:
         if value not in self.rough:
-            scenario, pool = (
-                fitted_again(self._unknown.at(value))._with(one_step=_ROUGH),
-                self._pools(str(next(self._count))),
-            )
-            self.rough[value] = price_of(
-                pool, scenario, rtol=_ROUGH_RTOL, atol=None, max_effort=_ROUGH_EFFORT
-            )
+            scenario = self._unknown.at(value)._with(one_step=_ROUGH)
+            self.rough[value] = self._price(scenario, rtol=_ROUGH_RTOL, atol=None, max_effort=_ROUGH_EFFORT)
         return self.rough[value]
 
     def finely(self, value: float) -> Price:
         if value not in self.fine:
-            self.fine[value] = price_of(
-                self._pools(str(next(self._count))), fitted_again(self._unknown.at(value))
-            )
+            self.fine[value] = self._price(self._unknown.at(value))
         return self.fine[value]
+
+    def _price(self, scenario: Scenario, **run: Any) -> Price:
+        """On the target's basis. The accrued coupon may itself depend on the input."""
+        price = price_of(self._pools(str(next(self._count))), fitted_again(scenario), **run)
+        if not self._is_clean:
+            return price
+        if (accrued := standing(scenario._resolved_terms()).row()["accrued"]) is None:
+            raise InputError("the quote is clean, and the accrued coupon is not known; give start_date")
+        ends = ("lower", "upper", "ci_low", "ci_high")
+        return price._replace(**{end: getattr(price, end) - accrued for end in ends})
 
     def scan(self, multiples: tuple[float, ...]) -> None:
         """Price over the range. A far value at which the pricing fails counts as beyond the range."""
@@ -107,6 +112,8 @@ class _Search:
             return crossings[0]
         values = sorted(self.rough)
         near = [k for k, x in enumerate(values) if not self.side((self.rough | self.fine)[x])]
+        if not near and len({f"{price.middle:.5g}" for price in self.rough.values()}) == 1:
+            raise self.failure("no value of {key} gives {target}", "choose a key that moves the price")
         if not near:
             raise self.failure(
                 "no value of {key} gives {target}", "choose a target between them, or another key"
@@ -226,7 +233,7 @@ def _row(value: float, ends: list[float], *prices: Price) -> dict[str, Any]:
     return {"value": value, "ci_low": min(value, *ends), "ci_high": max(value, *ends), "notices": notices}
 
 
-def solution(pools: Pools, unknown: SolvedInput, target: float) -> dict[str, Any]:
+def solution(pools: Pools, unknown: SolvedInput, target: Target) -> dict[str, Any]:
     """The value and its interval. Raises `InputError` unless exactly one value gives the target."""
     search = _Search(pools, unknown, target)
     bracket = search.bracket()

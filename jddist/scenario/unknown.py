@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from jddist.errors import InputError
 from jddist.parsing.numerals import as_percent, to_number
 from jddist.parsing.table import Faults
 from jddist.parsing.words import shown
+from jddist.scenario.assets import position
 from jddist.scenario.changing import changed
-from jddist.scenario.keys import SCRIPT_TERMS, dotted, resolved, to_changes
+from jddist.scenario.keys import SCRIPT_TERMS, Key, dotted, is_named_spot, resolved, to_changes
 from jddist.scenario.scenario import Scenario
+from jddist.scenario.terms.base import one_each
 
 _BISECTIONS = 40
 _DIGITS = 6  # to which the end of a range is rounded, if the rounded value is allowed
@@ -33,6 +35,8 @@ class SolvedInput:
     def __init__(self, scenario: Scenario, key: str) -> None:
         (steps,) = to_changes({key: 0}, scenario._term_names)
         self.key, self._steps = key, resolved(steps, scenario._terms._key)
+        if is_named_spot(self._steps):
+            scenario, self._steps = _by_position(scenario, self._steps)
         self._scenario = _with_fixings(scenario) if self._steps[0] == "model" else scenario
         value: Any = scenario._value(self._steps)
         if value is None and scenario.script and self._steps[:-1] == SCRIPT_TERMS:
@@ -98,7 +102,14 @@ def check_question(book: Iterable[Scenario], key: Any, target: Any) -> None:
         raise InputError(f"target: {error}") from None
 
 
-def target_of(scenario: Scenario, target: Any) -> float:
+class Target(NamedTuple):
+    """A price to reach, which leaves out the accrued coupon if it `is_clean`."""
+
+    price: float
+    is_clean: bool
+
+
+def target_of(scenario: Scenario, target: Any) -> Target:
     """Return the price to reach. A target is read as a quote is, and by default is the trade's own."""
     try:
         quote = (
@@ -112,7 +123,20 @@ def target_of(scenario: Scenario, target: Any) -> float:
         raise InputError(
             "there is no target; give one with --target (target= in Python), or give the trade a quote"
         )
-    return quote
+    return Target(quote, target is None and scenario.quote_basis == "clean")
+
+
+def _by_position(scenario: Scenario, steps: Key) -> tuple[Scenario, Key]:
+    """The scenario with a list of spots, and the key of the entry that ``spot.NAME`` names."""
+    model = scenario.model
+    if not (names := getattr(model, "names", None)):
+        raise InputError("the model's assets have no names; give names, or a position as in spot.0")
+    try:
+        index = position(str(steps[2]), names)
+    except ValueError as error:
+        raise InputError(f"{dotted(steps)}: {error}") from None
+    listed = model._with(spot=one_each(model.spot, model.assets))
+    return scenario._with(model=listed), (*steps[:2], index) if len(names) > 1 else steps[:2]
 
 
 def _with_fixings(scenario: Scenario) -> Scenario:

@@ -172,3 +172,47 @@ def test_bad_questions_are_refused_before_any_work(words, message, jddist):
     ending = jddist(words)
     assert (ending.status, ending.out) == (2, "")
     assert message in ending.err
+
+
+QUOTED = """
+valuation_date = 2027-01-15
+
+[model]
+names = ["Aldor", "Brenk"]
+spot = [100, 50]
+rate = 0
+fit = "curve"
+quotes = [
+    { asset = "Aldor", maturity = 1, strike = 100, implied_volatility = 0.2 },
+    { asset = "Brenk", maturity = 1, strike = 50, implied_volatility = 0.3 },
+]
+"""
+
+
+def test_risk_fits_a_market_of_quotes_and_values_a_share_under_another_fit(jddist, folder):
+    (folder / "quoted.toml").write_text(QUOTED)
+    (folder / "share.csv").write_text("name,underlyings,payoff\nshare,Brenk,stock\n")
+    found = json.loads(jddist("risk share.csv --market quoted.toml --set fit=curve --fits --json").out)
+    assert [row["value"] for row in found["sensitivities"] if row["risk"] == "delta"] == [pytest.approx(0.5)]
+    assert {row["price"] for row in found["fits"]} - {None} == {50}
+
+
+def test_solve_takes_a_spot_by_its_name_on_a_market_of_quotes(jddist, folder):
+    (folder / "quoted.toml").write_text(QUOTED)
+    (folder / "shares.csv").write_text("name,underlyings,payoff\na,Aldor,stock\nb,Brenk,stock\n")
+    ending = jddist("solve shares.csv --market quoted.toml --for spot.Brenk --target 55 --json")
+    assert [row["value"] for row in json.loads(ending.out)] == [None, pytest.approx(55)]
+    assert ending.status == 2
+    assert "unknown asset 'Brenk'" in ending.err
+
+
+def test_solve_leaves_the_accrued_coupon_out_of_a_clean_quote(jddist, folder):
+    """A bond that is half way to its only coupon is worth 100 and half of that, clean."""
+    (folder / "bond.toml").write_text(
+        'valuation_date = 2027-01-15\nquote = 102\nquote_basis = "clean"\n'
+        "[model]\nspot = 100\nrate = 0\nvolatility = 0.01\n"
+        "[note]\ninitial = 10\nstart_date = 2027-01-05\nobservation_dates = [2027-01-25]\n"
+        "coupon_per_period = 0.03\n"
+    )
+    (row,) = json.loads(jddist("solve bond.toml --for coupon_per_period --json").out)
+    assert row["value"] == pytest.approx(0.04, abs=1e-4)

@@ -85,6 +85,7 @@ CASES = {
         {"spot": 40},
     ),
     "american": (AMERICAN, {"days": 73}, AMERICAN | {"maturity": 0.3}, {}),
+    "at once": (AMERICAN, {"days": 146, "spot": -0.5}, AMERICAN | {"maturity": 0.1}, {"spot": 40}),
 }
 
 
@@ -108,6 +109,21 @@ def test_cash_that_is_paid_while_days_pass_is_named_and_what_is_still_owed_is_pr
         [],
         ["the change leaves out 103 of cash that is paid within these days"],
     )
+
+
+@pytest.mark.parametrize("days", [0, 30])
+def test_a_share_follows_its_spot_and_does_not_expire(days):
+    share = {"model": MODEL, "option": {"payoff": "stock"}}
+    assert_holds(changed(share, {"spot": -0.5, "days": days}), 40)
+
+
+@pytest.mark.parametrize("terms", [PUT, AMERICAN], ids=["bermudan", "american"])
+def test_an_option_is_worth_its_payoff_on_its_last_day_and_has_paid_it_afterwards(terms):
+    last, after = (changed(scenario_of(terms), {"spot": -0.5, "days": days}) for days in (182.5, 200))
+    payoff = terms["strike"] - 40
+    assert_holds(last, payoff)
+    assert_holds(after, 0)
+    assert after["notices"] == [f"the change leaves out {payoff} of cash that is paid within these days"]
 
 
 def test_a_script_sees_a_gap_and_the_days_as_a_note_does():

@@ -75,9 +75,9 @@ def test_a_second_asset_far_below_changes_nothing(levels):
 
 @pytest.mark.slow
 def test_any_process_gives_a_finite_interval_and_says_if_jumps_keep_it_wide():
-    row = priced(under_heston(CALL.document()), **QUICK)
+    row = priced(under_heston(CALL.document()), rtol=0.01, max_effort=4)
     assert_holds(row, exact(CALL)[0][0], 2e-4)
-    assert width(row) < 0.02 and not row["notices"]
+    assert width(row) < 0.01 and not row["notices"]
     scenario = KNOWN["a crash kills a put"]
     row = priced(under_heston(scenario), **QUICK)
     assert_holds(row, remembered_price(scenario), 5e-3)

@@ -20,13 +20,12 @@ _OTHER_FOLDER = "To keep them, set NUMBA_CACHE_DIR to a folder that can be writt
 
 
 @functools.cache
-def _source_digest() -> str:
+def _source_digest(package: Path = Path(__file__).parents[1]) -> str:
     """Of all the package's source, since a kernel holds the code and the constants of other files."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    digest = hashlib.sha256()
     for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source or b"@piece" in source or b"@intrinsic" in source:
-            digest.update(hashlib.sha256(source).digest())
+        with suppress(OSError):  # An editor's lock file may have that ending.
+            digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()
 
 

@@ -36,13 +36,14 @@ def test_a_damaged_file_is_replaced(loaded, tmp_path, kind, size):
     assert [loaded(), loaded()] == [False, True]
 
 
+def no_room(*arguments):
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
 def test_a_full_disk_only_costs_the_cache(loaded, monkeypatch, caplog):
     monkeypatch.setattr("jddist.numerics.compiled._notice.said_unsaved", False)
 
-    def full(*arguments):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", no_room)
     assert [loaded(), loaded()] == [False, False]
     assert caplog.text.count(os.strerror(errno.ENOSPC)) == 1
 
@@ -60,3 +61,28 @@ def test_the_notice_says_when_every_run_will_compile(monkeypatch, caplog):
     twice.__module__ = "jddist.numerics"
     assert compiled.kernel(twice)(1.5) == 3
     assert "on every run" in caplog.text and "NUMBA_CACHE_DIR" in caplog.text
+
+
+def test_an_edit_to_any_file_of_the_package_changes_the_key(tmp_path):
+    (tmp_path / "room").mkdir()
+    keys = set()
+    for name, text in (
+        ("kernels.py", SOURCE),
+        ("room/limits.py", "MOST = 1"),
+        ("room/limits.py", "MOST = 2"),
+    ):
+        (tmp_path / name).write_text(text)
+        keys.add(compiled._source_digest.__wrapped__(tmp_path))
+    assert len(keys) == 3
+
+
+@pytest.mark.parametrize("disk_fills", [False, True])
+def test_code_from_before_an_upgrade_never_runs(loaded, monkeypatch, disk_fills):
+    """The disk may fill up between the new index and the new code."""
+    assert [loaded(), loaded()] == [False, True]
+    monkeypatch.setattr(compiled, "_source_digest", lambda: "upgraded")
+    if disk_fills:
+        with monkeypatch.context() as full:
+            full.setattr(caching.IndexDataCacheFile, "_save_data", no_room)
+            assert not loaded()
+    assert [loaded(), loaded()] == [False, True]

@@ -41,7 +41,7 @@ class Process(ABC):
     step_order : float
         The power of the time step with which its error falls.
     walks : bool
-        Whether each path must walk its own inner points, step by step. Short periods then pay.
+        Whether each path must walk its own inner points, step by step.
     reports_landings : bool
         Whether it can answer `Monitor.landings`, which tells a touch by a jump from one by diffusion.
     """

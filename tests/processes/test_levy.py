@@ -76,7 +76,8 @@ def test_inner_points_and_paths_agree_on_dividends_and_touches(name, watch):
     barrier = {"kind": "up-and-in", "level": [115, 110, 105], "watch": watch}
     problem, rng = three_assets(JUMPS[name], REAL, {"barrier": barrier}), np.random.default_rng(0)
     levels = barrier_at(np.array(barrier["level"]), 1)
-    process, (period,), groups = problem.process, monitored(periods_to([0.25]), levels, watch), 100
+    watched = problem.scenario._resolved_terms().barrier.watch
+    process, (period,), groups = problem.process, monitored(periods_to([0.25]), levels, watched), 100
 
     def seen(x, extremes):
         touched = extremes.touch(levels)

@@ -18,9 +18,8 @@ _BRACKET_SHARE = 0.6  # of the tolerance. Less would cost dates, and more would 
 _SLACK = 1.3  # A part that exceeds its share by less than this is not worth starting again for.
 _MOST_DATES = 8192
 _UNPROVED_DATES = 256  # With no upper bound to measure by; a plain put then loses about 4 basis points.
-_MORE_STEPS = 2 ** (
-    np.array([0, *range(2, 17)]) / 4
-)  # The order at which the error falls holds only roughly.
+# The order at which the error falls holds only roughly, so steps grow by at most 16 at once.
+_MORE_STEPS = 2 ** (np.array([0, *range(2, 17)]) / 4)
 _MORE_GROUPS = 2.0 ** np.arange(16)
 _STEPPING_SHARE = 0.6  # of a run's effort grows with its steps
 _WITH_FITS = 2.0  # A run's whole effort, over that of its reported paths.
@@ -98,14 +97,17 @@ def with_auxiliary_dates(problem: Problem, effort: float) -> Resolution:
     """Periods of a few time steps, if a run that needs this `effort` pays for them.
 
     No step gets longer, so their error stays within what was measured. Frequent monitoring dates have
-    their auxiliary dates from the start, and gain nothing from more. Nor do several prices with no other
+    their auxiliary dates from the start, and gain nothing from more. Nor do prices with no other
     state: a period's end then follows from a few normals, and further fits add more noise than they take.
     """
     resolution, years, contract = problem.resolution, float(problem.times[-1]), problem.contract
     monitored = sum(len(period.monitor.times or ()) for period in problem.periods if period.monitor)
-    if not problem.process.walks or resolution.auxiliary or contract.anytime or monitored > problem.dates:
-        return resolution
-    if problem.assets > 1 and not len(problem.process.variances):
+    if (
+        not len(problem.process.variances)
+        or resolution.auxiliary
+        or contract.anytime
+        or monitored > problem.dates
+    ):
         return resolution
     most = min(_MOST_DATES_WITH_AUXILIARY, _AUXILIARY_SHARE * effort / _DATE_EFFORT) / years
     most = most if problem.assets == 1 else min(most, _AUXILIARY_A_YEAR)

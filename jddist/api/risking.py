@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger("jddist")
 
 _SENSITIVITY_PRICES, _NARROW_PRICES, _STRESS_PRICES = 20, 4, 2  # about what these jobs cost, in prices
+_SHARING_PRICES = 0.5  # for each further stress on the same fit
 _NO_QUOTES = "it is priced under no other fit, as its market has no quotes"
 _NO_CHANGE = {"change": None, "ci_low": None, "ci_high": None, "converged": False}
 
@@ -254,27 +255,24 @@ class _Run:
             if (
                 row["method"] == METHOD
                 and row.width is not None
-                and row.width <= stressing.BASE_SHARE * tolerance
+                and row.width <= stressing.NARROW_ENOUGH * tolerance
             ):
                 bases[index] = Price.of_row(row)
             else:
-                jobs[index] = self._job(index, "base", _NARROW_PRICES, stressing.narrow_price, tolerance)
+                width = stressing.base_width(tolerance, len(moving[index]))
+                key = key_of("base", width)
+                jobs[index] = self._job(index, key, _NARROW_PRICES, stressing.narrow_price, width)
         bases |= self._values(jobs)
-        changes = self._values(
-            {
-                (index, one.name): self._job(
-                    index,
-                    key_of("stress", one.stress.moves),
-                    _STRESS_PRICES,
-                    stressing.change,
-                    one.stress,
-                    Price(*base),
-                    tolerances[index],
-                )
-                for index, base in bases.items()
-                for one in ([] if _failed(base) else moving[index])
-                if one.stress
-            }
+        sound = {
+            index: (Price(*base), tolerances[index]) for index, base in bases.items() if not _failed(base)
+        }
+        changes = self._changes(
+            [
+                (index, [moving[index][place] for place in family])
+                for index in sound
+                for family in stressing.families([one.stress for one in moving[index] if one.stress])
+            ],
+            sound,
         )
         for index in self._entries:
             lost = self._noted(index, "stresses", bases[index]) if _failed(bases.get(index)) else ""
@@ -286,6 +284,25 @@ class _Run:
                 elif one.fault or (lost and one in moving[index]):
                     value = _NO_CHANGE | {"notices": [one.fault or lost]}
                 rows.append({"stress": one.name, "rung": dict(one.rung)} | value)
+
+    def _changes(
+        self, families: Sequence[tuple[int, list[Listed]]], bases: Mapping[int, tuple[Price, float]]
+    ) -> dict[tuple[int, str], Any]:
+        """By trade and stress. A family that fails is done again one by one, so that the others come out."""
+        jobs, found, again = {}, {}, []
+        for number, (index, family) in enumerate(families):
+            stresses = [one.stress for one in family if one.stress]
+            key = key_of("stress", [stress.moves for stress in stresses], *bases[index])
+            prices = _STRESS_PRICES + _SHARING_PRICES * (len(family) - 1)
+            jobs[number] = self._job(index, key, prices, stressing.changes, stresses, *bases[index])
+        for (index, family), rows in zip(families, self._values(jobs).values(), strict=True):
+            if _failed(rows) and len(family) > 1:
+                again += [(index, [one]) for one in family]
+            else:
+                found |= {
+                    (index, one.name): rows if _failed(rows) else rows[k] for k, one in enumerate(family)
+                }
+        return found | (self._changes(again, bases) if again else {})
 
     def _refit(self) -> None:
         """Each kind of fit, for the trades that have quotes. A trade's own fit has been priced already."""

@@ -110,7 +110,9 @@ def with_today(problem: Problem, bound: Estimate) -> Estimate:
 
 def width(problem: Problem, lower: Estimate, upper: Estimate, step_error: float | None = None) -> float:
     lower, upper = with_today(problem, lower), with_today(problem, upper)
-    return upper.value - lower.value + z_score(problem) * (lower.error + upper.error) + 2 * (step_error or 0)
+    other_lower, other_upper = (error / problem.payoff.scale for error in problem.comparison.errors)
+    noise = math.hypot(lower.error, other_upper) + math.hypot(upper.error, other_lower)
+    return upper.value - lower.value + z_score(problem) * noise + 2 * (step_error or 0)
 
 
 def unseen(problem: Problem, paths: float, paying: float) -> float:

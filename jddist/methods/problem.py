@@ -47,6 +47,22 @@ class Resolution(NamedTuple):
     auxiliary: int = 0
 
 
+class Comparison(NamedTuple):
+    """What a price must allow for where it is one of several that are compared.
+
+    Attributes
+    ----------
+    spots : tuple of tuple
+        Those of the markets that its fit is to serve. Training paths start from each in turn.
+    errors : tuple
+        In money, the standard errors of the lower and the upper bound of an independent price. The tolerance
+        is then for the difference of the two.
+    """
+
+    spots: tuple[tuple[float, ...], ...] = ()
+    errors: tuple[float, float] = (0.0, 0.0)
+
+
 class Problem:
     """Date 0 is today, and the contract's own dates are 1 to `dates`.
 
@@ -71,7 +87,9 @@ class Problem:
         resolution: Resolution = Resolution(),  # noqa: B008 (frozen)
         base: Problem | None = None,
         amend: Amendment | None = None,
+        comparison: Comparison = Comparison(),  # noqa: B008 (frozen)
     ) -> None:
+        self.comparison = comparison
         self.scenario, self.resolution, self.seed = scenario, resolution, scenario.run.seed
         self.base, plain = base or self, scenario._in_years()
         times, self.assets = plain._terms.times, plain.model.assets
@@ -106,7 +124,7 @@ class Problem:
     def __reduce__(self) -> tuple[type[Problem], tuple[Any, ...]]:
         """Workers resolve the scenario again, since it is far smaller."""
         base = None if self.base is self else self.base
-        return Problem, (self.scenario, self.resolution, base, self._amend)
+        return Problem, (self.scenario, self.resolution, base, self._amend, self.comparison)
 
     def refined(self, resolution: Resolution) -> Problem:
         return self if resolution == self.resolution else self.once(_refined, resolution)
@@ -220,7 +238,7 @@ class Problem:
 
 def _refined(problem: Problem, resolution: Resolution) -> Problem:
     base = None if problem.base is problem else problem.base.refined(resolution)
-    return Problem(problem.scenario, resolution, base, problem._amend)
+    return Problem(problem.scenario, resolution, base, problem._amend, problem.comparison)
 
 
 def _logic(problem: Problem, date: int, flags: int | None) -> Logic:

@@ -71,14 +71,11 @@ def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[st
     """Run a method, leave its policy in the store, and return its figures."""
     started = pool.clock()
     found = bounds(pool, problem, method)
-    figures, notices = _interval(problem, found) | dict(found.figures), list(found.notices)
+    figures, notices = interval(problem, found) | dict(found.figures), list(found.notices)
     if with_greeks:
         figures |= greeks(pool, problem, found)
         notices += figures.pop("notices", [])
-    if not _finite(list(figures.values())):
-        raise RunError(
-            f"{method} overflowed, so it gives no figure. Check the volatility, jump sizes and maturity."
-        )
+    refuse_overflow(method, figures)
     pool.folder.write(f"{method}.policy", found.policy)
 
     scale, run = problem.payoff.scale, problem.scenario.run
@@ -105,14 +102,21 @@ def row(pool: Pool, problem: Problem, method: str, with_greeks: bool) -> dict[st
     }
 
 
+def refuse_overflow(method: str, figures: dict[str, Any]) -> None:
+    if not _finite(figures):
+        raise RunError(
+            f"{method} overflowed, so it gives no figure. Check the volatility, jump sizes and maturity."
+        )
+
+
 def _finite(value: Any) -> bool:
     if isinstance(value, dict | list):
         return all(map(_finite, value.values() if isinstance(value, dict) else value))
     return not isinstance(value, float) or math.isfinite(value)
 
 
-def _interval(problem: Problem, found: Bounds) -> dict[str, Any]:
-    """Nothing is shown below 0 for a contract that cannot be worth less."""
+def interval(problem: Problem, found: Bounds) -> dict[str, Any]:
+    """In money. Nothing is shown below 0 for a contract that cannot be worth less."""
     z, stepped = z_score(problem), (found.step_error or 0) * problem.payoff.scale
     lower, lower_se = _in_money(problem, found.lower)
     figures = {"lower": lower, "lower_se": lower_se, "price": lower}

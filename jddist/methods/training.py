@@ -144,6 +144,8 @@ class Paths:
         training, depth = self.training, self.slabs.depth
         rng, cells = stream(problem.seed, training.name, chunk), Cells(problem.process, training.cells)
         x, state = problem.process.start(training.size), problem.timeline.today(training.size)
+        if spots := problem.comparison.spots:
+            x[: problem.assets] = np.array(spots)[np.arange(training.size) // WIDE_EVERY % len(spots)].T
         for first in range(0, problem.dates, depth):
             dates = range(first, min(first + depth, problem.dates))
             slab = {

@@ -1,15 +1,18 @@
-"""One more price of a trade, as a stress or a search needs it."""
+"""More prices of a trade, as stresses and a search need them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple, cast
 
 from jddist.contracts.contract import Contract
 from jddist.contracts.standstill import AfterStandstill
 from jddist.errors import InputError
 from jddist.methods import rows
+from jddist.methods.estimates import Bounds, tolerance
+from jddist.methods.one_step.fused import resolve_valuer
 from jddist.methods.problem import Problem
 from jddist.processes import resolve_process
 from jddist.processes.periods import Horizon
@@ -43,6 +46,16 @@ class Price(NamedTuple):
             raise InputError("it has no upper bound, and so no interval; give it exercise dates instead")
         return cls._make([*(row.get(key) or 0.0 for key in cls._fields[:-2]), row["converged"], 0.0])
 
+    @classmethod
+    def of_bounds(cls, problem: Problem, found: Bounds) -> Price:
+        figures = rows.interval(problem, found)
+        rows.refuse_overflow(METHOD, figures)
+        price, scale = cls.of_row(figures | {"converged": False}), problem.payoff.scale
+        allowed = scale * tolerance(problem, price.middle / scale if found.gross is None else found.gross)
+        return price._replace(
+            converged=price.width <= allowed, paid=cast(AfterStandstill, problem.contract).paid
+        )
+
     @property
     def middle(self) -> float:
         return (self.lower + self.upper) / 2
@@ -69,8 +82,17 @@ class Standstill:
         return process, left
 
 
-def price_of(pool: Pool, scenario: Scenario, still: Standstill = Standstill(), **run: Any) -> Price:
+def problem_of(scenario: Scenario, still: Standstill = Standstill(), **run: Any) -> Problem:
     """With other values for these fields of its `Run`."""
-    problem = Problem(scenario._with(run=scenario.run._with(**run)), amend=still)
-    paid = cast(AfterStandstill, problem.contract).paid
-    return Price.of_row(rows.row(pool, problem, METHOD, False))._replace(paid=paid)
+    return Problem(scenario._with(run=scenario.run._with(**run)), amend=still)
+
+
+def price_of(pool: Pool, problem: Problem) -> Price:
+    return Price.of_bounds(problem, rows.bounds(pool, problem, METHOD))
+
+
+def layout(problem: Problem) -> Hashable:
+    """Equal for problems whose fitted records have the same shape."""
+    timeline, valuer = problem.timeline, problem.once(resolve_valuer, True)
+    fitted = tuple(timeline.goes_on(*key) for key in product(timeline.dates, range(timeline.flag_states)))
+    return problem.dates, fitted, timeline.outputs, valuer.features, valuer.pooling.shape

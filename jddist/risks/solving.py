@@ -16,7 +16,7 @@ import numpy as np
 from jddist.contracts.standing import standing
 from jddist.errors import InputError, RunError
 from jddist.risks.markets import fitted_again
-from jddist.risks.prices import Pools, Price, price_of
+from jddist.risks.prices import Pools, Price, price_of, problem_of
 from jddist.scenario import OneStep, Scenario
 from jddist.scenario.unknown import SolvedInput, Target
 
@@ -68,7 +68,7 @@ class _Search:
 
     def _price(self, scenario: Scenario, **run: Any) -> Price:
         """On the target's basis. The accrued coupon may itself depend on the input."""
-        price = price_of(self._pools(str(next(self._count))), fitted_again(scenario), **run)
+        price = price_of(self._pools(str(next(self._count))), problem_of(fitted_again(scenario), **run))
         if not self._is_clean:
             return price
         if (accrued := standing(scenario._resolved_terms()).row()["accrued"]) is None:

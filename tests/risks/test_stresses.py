@@ -33,6 +33,7 @@ KNOCK_IN = PUT | {"barrier": {"kind": "down-and-in", "level": 70, "watch": "cont
 KNOCK_OUT = PUT | {"barrier": {"kind": "down-and-out", "level": 70, "watch": 252}}
 AMERICAN = {"payoff": "put", "strike": 85, "maturity": 0.5, "style": "american"}
 TOLERANCE = 0.1
+ZERO = Price(*[0.0] * 7, True)
 
 
 def scenario_of(terms, **model):
@@ -43,7 +44,7 @@ def changed(scenario, stress):
     """Return the row of a stress, given a base price of exactly 0: so the stressed price."""
     with inline_pool() as pool:
         trade = scenario if isinstance(scenario, jddist.Scenario) else jddist.Scenario.from_dict(scenario)
-        return stresses.change(lambda part: pool, trade, Stress(**stress), Price(*[0.0] * 7, True), TOLERANCE)
+        return stresses.changes(lambda part: pool, trade, [Stress(**stress)], ZERO, TOLERANCE)[0]
 
 
 def assert_holds(row, value):

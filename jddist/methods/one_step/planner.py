@@ -151,6 +151,7 @@ class Forecast:
     fewest_groups: float
     bracket: float
     step_error: float
+    least_groups: int = FEWEST_GROUPS
 
     @classmethod
     def of(cls, problem: Problem, moments: Moments, pilot: RunSize, step_error: float) -> Forecast:
@@ -179,7 +180,7 @@ class Forecast:
             self,
             gap=_scaled(self.gap, gap, max(moments.mean[GAP], 0)),
             variances=_scaled(self.variances, variances, found),
-            fewest_groups=_fewest(moments, size),
+            fewest_groups=_fewest(moments, size, self.least_groups),
             **{"lower": lower, "size": moments.mean[SIZE], "paying": paying, "bracket": bracket},
         )
 
@@ -218,10 +219,10 @@ class Forecast:
         return max(known + _AIM * (allowed - known), 1e-300)
 
 
-def _fewest(moments: Moments, size: RunSize) -> float:
+def _fewest(moments: Moments, size: RunSize, least: int = FEWEST_GROUPS) -> float:
     """The groups that it takes for a standard error to be trusted."""
     enough = _FEWEST_CARRIERS * size.groups / moments.carriers[[LOWER, UPPER]].min()
-    return float(np.clip(enough, FEWEST_GROUPS, _MOST_FOR_CARRIERS))
+    return float(np.clip(enough, least, _MOST_FOR_CARRIERS))
 
 
 def _scaled(parts: tuple, forecast: np.ndarray | float, found: np.ndarray | float) -> tuple:

@@ -6,8 +6,11 @@ instalments of a run count, since dropping one that turned out wide would bias t
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import itertools
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -35,6 +38,9 @@ _CLEARLY_CHEAPER = 0.8  # Other sizes must promise this share of the effort, as 
 # only where that gap is below this share of the tolerance.
 _SMALL_GAP = 0.5
 _TRIALS = 8  # of the time step's error, at most
+# A price that shares a fit may have this few groups. It is extended if few of them carry the variance.
+_FEWEST_SHARING = planner.FEWEST_GROUPS // 2
+_SHARED_BUY = 8  # A better fit is bought if the runs that share it cost this many times as much.
 _TYPICAL_PRICE = 0.1  # of the contract's size, to guess the effort by before anything is known
 _EASY_RTOL, _EFFORT_ORDER = 2e-3, 1.3  # Below this rtol, the effort rises about as this power of it.
 _AMERICAN_DATES = 0.5  # over rtol, about what the planner chooses
@@ -47,6 +53,7 @@ class _Run:
     size: FitSize
     step_error: float | None = None
     _forecast: Forecast
+    _pilot: Moments
 
     def __init__(self, pool: Pool, problem: Problem) -> None:
         self._pool, self.problem = pool, problem
@@ -95,7 +102,7 @@ class _Run:
 
     def _choose_steps(self, pilot: Moments) -> None:
         """Set `step_error`, after more steps and larger samples for as long as they pay."""
-        groups = step_error.FEWEST_GROUPS
+        groups, self._pilot = step_error.FEWEST_GROUPS, pilot
         for left in range(_TRIALS, 0, -1):
             found = step_error.measured(
                 self._pool, self.problem, self.policy, self._key("steps", groups), groups
@@ -138,9 +145,31 @@ class _Run:
             self.refit(steps)
             points = plan.size.points if plan.excess <= 1 else self.size.points
 
-    def report(self) -> tuple[Moments, RunSize]:
+    def plan_for(self, runs: int) -> None:
+        """Pilot a value function that this many runs will share."""
+        plan = self.plan()
+        while self._fits and _SHARED_BUY * self._fits[0].effort(self.problem) < runs * plan.effort:
+            self.refit(1)
+            plan = self.plan()
+
+    def lent(self, pool: Pool, problem: Problem) -> tuple[_Run, Plan]:
+        """A run in a moved market, from this one's fit and pilot. Its steps have an error of their own."""
+        run = copy.copy(self)
+        run._pool, run.problem, run._count = pool, problem.refined(self.problem.resolution), itertools.count()
+        run.budget = budget(problem)
+        if not run.problem.is_exact:
+            run._choose_steps(self._pilot)
+        run._forecast = dataclasses.replace(
+            self._forecast,
+            step_error=run.step_error or 0,
+            fewest_groups=_FEWEST_SHARING,
+            least_groups=_FEWEST_SHARING,
+        )
+        return run, planner.best_plan(run.problem, run._forecast, run.size.units, run.budget)
+
+    def report(self, plan: Plan) -> tuple[Moments, RunSize]:
         """The moments of the run that is reported, and its size."""
-        plan, moments = self.plan(), None
+        moments = None
         if self.problem.scenario.one_step.paths:
             return self.simulate("bounds", plan.size), plan.size
         for left in range(_INSTALMENTS, 0, -1):
@@ -200,14 +229,33 @@ class _Run:
 def bounds(pool: Pool, problem: Problem) -> Bounds:
     run = _Run(pool, problem)
     if frugal_sizes := frugal.sizes(problem):
-        moments, size = run.follow(frugal_sizes), frugal_sizes.run
-    else:
-        run.refit(1)
-        run.refine()
-        moments, size = run.report()
+        return _reported(pool, run, run.follow(frugal_sizes), frugal_sizes.run)
+    run.refit(1)
+    run.refine()
+    return _reported(pool, run, *run.report(run.plan()))
+
+
+def can_share(problem: Problem) -> bool:
+    """Whether its fit can serve other spots. It is planned, and does not say what to do today."""
+    fixed, decides = problem.scenario.one_step, problem.contract.acts_today and problem.contract.rights > 1
+    return problem.dates > 1 and not (decides or fixed.paths or frugal.sizes(problem))
+
+
+def shared_bounds(pool: Pool, base: Problem, moved: Iterable[tuple[Pool, Problem]]) -> Iterator[Bounds]:
+    """The bounds in each moved market, on one fit for all the spots of the base's `comparison`."""
+    shared = _Run(pool, base)
+    shared.refit(1)
+    shared.refine()
+    shared.plan_for(len(base.comparison.spots))
+    for own, problem in moved:
+        run, plan = shared.lent(own, problem)
+        yield _reported(own, run, *run.report(plan))
+
+
+def _reported(pool: Pool, run: _Run, moments: Moments, size: RunSize) -> Bounds:
     lower, upper = estimates(run.problem, moments, size.share)
 
-    problem, effort = run.problem, budget(problem) - run.budget
+    problem, effort = run.problem, budget(run.problem) - run.budget
     unproved = problem.contract.anytime.unproved if problem.contract.anytime else ""
     sizes = {
         "training_paths": run.size.training(problem).paths,

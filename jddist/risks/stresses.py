@@ -20,7 +20,7 @@ import numpy as np
 from jddist.methods import heavy_tails
 from jddist.methods.blocks import batches
 from jddist.methods.estimates import z_score
-from jddist.methods.one_step.run import can_share, shared_bounds
+from jddist.methods.one_step.sharing import can_share, shared_bounds
 from jddist.methods.problem import Comparison, Problem
 from jddist.risks.markets import Mover
 from jddist.risks.prices import Pools, Price, Standstill, layout, price_of, problem_of
@@ -127,8 +127,11 @@ def _on_one_fit(pools: Pools, stressed: Sequence[_Stressed], places: Sequence[in
     comparison = central.comparison._replace(spots=tuple(map(tuple, spots.tolist())))
     base = Problem(central.scenario, amend=still, comparison=comparison)
     moved = [Problem(p.scenario, base=base, amend=still, comparison=p.comparison) for p, still in own]
-    named = zip((pools(f"shared.{place}") for place in places), moved, strict=True)
-    for problem, found in zip(moved, shared_bounds(pools(f"fit.{places[0]}"), base, named), strict=True):
+    named = [(pools(f"shared.{place}"), problem) for place, problem in zip(places, moved, strict=True)]
+    model: Any = base.scenario.model
+    only_spots = not still.years and all(p.scenario.model._with(spot=model.spot) == model for p in moved)
+    bounds = shared_bounds(pools(f"fit.{places[0]}"), base, named, only_spots)
+    for problem, found in zip(moved, bounds, strict=True):
         yield Price.of_bounds(problem, heavy_tails.guarded(problem, found, tilted=True))
 
 

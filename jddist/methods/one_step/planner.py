@@ -245,11 +245,15 @@ class Plan(NamedTuple):
     excess: float
 
 
+def point_counts(problem: Problem) -> list[int]:
+    fixed = problem.scenario.one_step.points
+    return [whole_points(fixed)] if fixed else _POINTS
+
+
 def best_plan(problem: Problem, forecast: Forecast, units: int, budget: float) -> Plan:
     """The cheapest sizes that meet the tolerance, or else the narrowest that the budget allows."""
     fixed, plans = problem.scenario.one_step, list[Plan]()
-    sizes = [whole_points(fixed.points)] if fixed.points else _POINTS
-    for points, share in itertools.product(sizes, [1] if fixed.paths else shares(problem)):
+    for points, share in itertools.product(point_counts(problem), [1] if fixed.paths else shares(problem)):
         least = RunSize(fewest_groups(forecast, share), points, share)
         cheapest = min((plan.effort for plan in plans if plan.excess <= 1), default=budget)
         if not plans or least.effort(problem, units) <= cheapest:

@@ -10,7 +10,6 @@ import copy
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -46,13 +45,13 @@ _EASY_RTOL, _EFFORT_ORDER = 2e-3, 1.3  # Below this rtol, the effort rises about
 _AMERICAN_DATES = 0.5  # over rtol, about what the planner chooses
 
 
-class _Run:
+class PlannedRun:
     """The present resolution and value function, and the effort that is left."""
 
     policy: Record
     size: FitSize
     step_error: float | None = None
-    _forecast: Forecast
+    forecast: Forecast
     _pilot: Moments
 
     def __init__(self, pool: Pool, problem: Problem) -> None:
@@ -134,13 +133,13 @@ class _Run:
             share = groups // _PILOT_REPLICATES if max(shares(problem)) >= _DEAR_DRAWING else 1
             size = RunSize(groups, max(min(self.size.points, points), FINER * LANES), share)
             moments = self.simulate("pilot", size, size.points // FINER)
-            self._forecast = Forecast.of(problem, moments, size, self.step_error or 0)
-            self._pool.announce("one-step.pilot", problem.payoff.scale * self._forecast.width(problem, size))
-            plan = planner.best_plan(problem, self._forecast, self.size.units, self.budget)
-            noisy = self._forecast.gap[0] < _SMALL_GAP * self._forecast.target(problem)
+            self.forecast = Forecast.of(problem, moments, size, self.step_error or 0)
+            self._pool.announce("one-step.pilot", problem.payoff.scale * self.forecast.width(problem, size))
+            plan = self.best_plan()
+            noisy = self.forecast.gap[0] < _SMALL_GAP * self.forecast.target(problem)
             if noisy and self._adopt(resolution.with_auxiliary_dates(problem, min(plan.effort, self.budget))):
                 continue
-            if not (steps := planner.better_fit(problem, self._forecast, plan, self._fits, self.budget)):
+            if not (steps := planner.better_fit(problem, self.forecast, plan, self._fits, self.budget)):
                 return plan
             self.refit(steps)
             points = plan.size.points if plan.excess <= 1 else self.size.points
@@ -152,20 +151,23 @@ class _Run:
             self.refit(1)
             plan = self.plan()
 
-    def lent(self, pool: Pool, problem: Problem) -> tuple[_Run, Plan]:
+    def lent(self, pool: Pool, problem: Problem) -> PlannedRun:
         """A run in a moved market, from this one's fit and pilot. Its steps have an error of their own."""
         run = copy.copy(self)
         run._pool, run.problem, run._count = pool, problem.refined(self.problem.resolution), itertools.count()
         run.budget = budget(problem)
         if not run.problem.is_exact:
             run._choose_steps(self._pilot)
-        run._forecast = dataclasses.replace(
-            self._forecast,
+        run.forecast = dataclasses.replace(
+            self.forecast,
             step_error=run.step_error or 0,
             fewest_groups=_FEWEST_SHARING,
             least_groups=_FEWEST_SHARING,
         )
-        return run, planner.best_plan(run.problem, run._forecast, run.size.units, run.budget)
+        return run
+
+    def best_plan(self) -> Plan:
+        return planner.best_plan(self.problem, self.forecast, self.size.units, self.budget)
 
     def report(self, plan: Plan) -> tuple[Moments, RunSize]:
         """The moments of the run that is reported, and its size."""
@@ -175,10 +177,8 @@ class _Run:
         for left in range(_INSTALMENTS, 0, -1):
             moments = self._instalment(plan.size, moments)
             done = plan.size._replace(groups=plan.size.share * int(moments.samples[0]))
-            self._forecast = self._forecast.seen(moments, done)
-            plan = planner.extended(self.problem, self._forecast, self.size.units, self.budget, done)
-            trusted = _GROWTH[0] * done.groups >= planner.fewest_groups(self._forecast, done.share)
-            if (self._meets(moments, done) and trusted) or left == 1:
+            plan, enough = self.judged(moments, done)
+            if enough or left == 1:
                 break
             if left > _INSTALMENTS // 2 and (other := self._instead(plan, moments)):
                 plan, moments = other, None
@@ -186,6 +186,13 @@ class _Run:
                 break
         assert moments
         return moments, done
+
+    def judged(self, moments: Moments, done: RunSize) -> tuple[Plan, bool]:
+        """How a run would best go on from these moments, and whether they are enough."""
+        self.forecast = self.forecast.seen(moments, done)
+        plan = planner.extended(self.problem, self.forecast, self.size.units, self.budget, done)
+        trusted = _GROWTH[0] * done.groups >= planner.fewest_groups(self.forecast, done.share)
+        return plan, self._meets(moments, done) and trusted
 
     def _instalment(self, size: RunSize, before: Moments | None) -> Moments:
         """Take a run some of the way to `size`. The first part of a long one is a pilot as well."""
@@ -201,7 +208,7 @@ class _Run:
         if size.points < FINER * LANES:
             return self.simulate("bounds", size)
         moments = self.simulate("bounds", size, size.points // FINER)
-        self._forecast = Forecast.of(self.problem, moments, size, self.step_error or 0)
+        self.forecast = Forecast.of(self.problem, moments, size, self.step_error or 0)
         return Moments(*(field[RULE:] for field in moments))
 
     def _meets(self, moments: Moments, size: RunSize) -> bool:
@@ -218,41 +225,24 @@ class _Run:
             self.refine(moments)
             if self.problem is not problem:
                 return self.plan()
-        fresh = planner.best_plan(problem, self._forecast, self.size.units, self.budget)
+        fresh = self.best_plan()
         best = planner.best_of([going_on, fresh._replace(effort=fresh.effort / _CLEARLY_CHEAPER)])
-        if steps := planner.better_fit(problem, self._forecast, best, self._fits, self.budget):
+        if steps := planner.better_fit(problem, self.forecast, best, self._fits, self.budget):
             self.refit(steps)
             return self.plan()
         return None if best is going_on or fresh.size[1:] == going_on.size[1:] else fresh
 
 
 def bounds(pool: Pool, problem: Problem) -> Bounds:
-    run = _Run(pool, problem)
+    run = PlannedRun(pool, problem)
     if frugal_sizes := frugal.sizes(problem):
-        return _reported(pool, run, run.follow(frugal_sizes), frugal_sizes.run)
+        return reported(pool, run, run.follow(frugal_sizes), frugal_sizes.run)
     run.refit(1)
     run.refine()
-    return _reported(pool, run, *run.report(run.plan()))
+    return reported(pool, run, *run.report(run.plan()))
 
 
-def can_share(problem: Problem) -> bool:
-    """Whether its fit can serve other spots. It is planned, and does not say what to do today."""
-    fixed, decides = problem.scenario.one_step, problem.contract.acts_today and problem.contract.rights > 1
-    return problem.dates > 1 and not (decides or fixed.paths or frugal.sizes(problem))
-
-
-def shared_bounds(pool: Pool, base: Problem, moved: Iterable[tuple[Pool, Problem]]) -> Iterator[Bounds]:
-    """The bounds in each moved market, on one fit for all the spots of the base's `comparison`."""
-    shared = _Run(pool, base)
-    shared.refit(1)
-    shared.refine()
-    shared.plan_for(len(base.comparison.spots))
-    for own, problem in moved:
-        run, plan = shared.lent(own, problem)
-        yield _reported(own, run, *run.report(plan))
-
-
-def _reported(pool: Pool, run: _Run, moments: Moments, size: RunSize) -> Bounds:
+def reported(pool: Pool, run: PlannedRun, moments: Moments, size: RunSize) -> Bounds:
     lower, upper = estimates(run.problem, moments, size.share)
 
     problem, effort = run.problem, budget(run.problem) - run.budget

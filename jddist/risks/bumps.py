@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -37,6 +38,7 @@ _SHORTER = (1, 1 / 3, 1 / 9)  # times the usual bump, until a fit to quotes foll
 _FARTHEST = 0.16  # of themselves, by which a fit's values may move in a bump, as a rule
 _CROOKED = 0.1  # of their move, by which they may leave a straight line
 _SMALL_VALUE, _UNMOVED = 0.02, 1e-4  # A smaller value counts as this large, and a smaller share as no move.
+_LENGTHS_AN_OCTAVE = 2  # which changes no bump by more than a fifth
 _KEPT_ASSETS = 32  # With more, the moved markets would fill a worker's memory.
 
 
@@ -160,7 +162,12 @@ def _moves(usual: float) -> Iterator[tuple[float, float]]:
 def _usual_length(problem: Problem, mover: Mover, parameter: Parameter) -> float:
     """One maturity's quotes move the volatility between it and a near neighbour many times as far."""
     length, time = _SHARE * scale_of(problem, parameter), parameter.bucket
-    if time is None or parameter.asset is None or not mover.is_quoted(parameter):
-        return length
-    gap = min(abs(other - time) for other in (0, *mover.maturities[parameter.asset]) if other != time)
-    return length * max(gap / time, _LEAST_GAP)
+    if time is not None and parameter.asset is not None and mover.is_quoted(parameter):
+        gap = min(abs(other - time) for other in (0, *mover.maturities[parameter.asset]) if other != time)
+        length *= max(gap / time, _LEAST_GAP)
+    return common_length(length) if mover.maturities else length
+
+
+def common_length(length: float) -> float:
+    """The nearest of a few lengths, so that trades on one asset can share the fits to its moved markets."""
+    return 2 ** (round(_LENGTHS_AN_OCTAVE * math.log2(length)) / _LENGTHS_AN_OCTAVE)

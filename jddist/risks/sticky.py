@@ -13,7 +13,7 @@ import numpy as np
 from jddist.methods.greeks.steps import BumpSizes
 from jddist.methods.problem import Problem
 from jddist.numerics.moments import Moments
-from jddist.risks.bumps import BumpedMarket
+from jddist.risks.bumps import BumpedMarket, common_length
 from jddist.risks.markets import Mover
 from jddist.risks.parts import DOUBT, ESTIMATE, Revaluations, RiskPart
 from jddist.scenario.market.parameters import MOST_PAIRED, Parameter
@@ -39,7 +39,7 @@ class Sticky:
 
     def __init__(self, problem: Problem, mover: Mover) -> None:
         sizes, self._mover = problem.once(BumpSizes.of), mover
-        lengths = np.minimum(sizes.sized(_FRACTION), _LONGEST).tolist()
+        lengths = [min(common_length(h), _LONGEST) for h in sizes.sized(_FRACTION).tolist()]
         # Beside a barrier that is monitored continuously, a spot may only move away from it.
         self._moves = [
             (away * h, 2 * away * h) if away else (-h, h)

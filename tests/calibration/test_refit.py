@@ -70,3 +70,14 @@ def test_a_stress_is_fitted_from_the_base_and_other_assets_stay():
     assert np.abs(found - stressed).max() < 0.004
     with pytest.raises(jddist.InputError, match="a quoted volatility of asset 0 falls to -"):
         refit.moved(volatilities=stressed - 0.3)
+
+
+def test_trades_on_one_asset_share_its_fits_to_a_moved_market():
+    rows = [row | {"asset": asset} for asset in (1, 0) for row in QUOTES]
+    pair = jddist.Scenario(
+        market(spot=[104, 100], quotes=rows), jddist.Option("min-put", 100, maturity=2, periods=1)
+    )
+    first, second = fitted([scenario("local"), pair])
+    alone = Refit(first).moved(first.model._plain()._with(spot=101.0)).volatility
+    beside = Refit(second).moved(second.model._plain()._with(spot=(104.0, 101.0))).volatility[1]
+    assert beside.local is alone.local

@@ -296,7 +296,7 @@ class _Run:
             prices = _STRESS_PRICES + _SHARING_PRICES * (len(family) - 1)
             jobs[number] = self._job(index, key, prices, stressing.changes, stresses, *bases[index])
         for (index, family), rows in zip(families, self._values(jobs).values(), strict=True):
-            if _failed(rows) and len(family) > 1:
+            if isinstance(rows, InputError | RunError) and len(family) > 1:
                 again += [(index, [one]) for one in family]
             else:
                 found |= {

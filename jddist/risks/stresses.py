@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -81,9 +81,11 @@ def changes(
     found: dict[int, dict[str, Any]] = {}
     alike: dict[Hashable, list[int]] = defaultdict(list)
     for place, (problem, _, _) in enumerate(stressed):
-        if problem and len(stressed) > 1 and can_share(problem):
+        if problem and problem.dates and len(stressed) > 1:
             alike[layout(problem), *problem.times, *problem.contract.variables].append(place)
-    for places in (places for places in alike.values() if len(places) > 1):
+    for places in alike.values():
+        if len(places) == 1 or not can_share(cast(Problem, stressed[places[0]].problem)):
+            continue
         for place, price in zip(places, _on_one_fit(pools, stressed, places), strict=True):
             found[place] = _row(stressed[place], price, base, tolerance)
     for place, one in enumerate(stressed):

@@ -1,6 +1,7 @@
 """Each stress against the grid's price of the stressed scenario, written out by hand."""
 
 import datetime as dt
+from contextlib import ExitStack
 
 import pytest
 
@@ -95,6 +96,50 @@ def test_a_stress_gives_the_price_of_the_scenario_written_out(name):
     terms, stress, stressed, model = CASES[name]
     stressed = {key: value for key, value in stressed.items() if value is not None}
     assert_holds(changed(scenario_of(terms), stress), grid_price(scenario_of(stressed, **model)))
+
+
+LADDERS = {
+    "past a daily barrier": (NOTE | {"call": "issuer"}, {}, {}),
+    "into today's exercise": (PUT, {}, {}),
+    "with cash dividends": (MEMORY, {"discrete_dividends": [{"time": 0.3, "amount": 4}]}, {}),
+    "on a surface": (MEMORY, {"volatility": {"times": [1], "prices": [60, 100], "local": [[0.4, 0.2]]}}, {}),
+    "american": (AMERICAN, {}, {}),
+    "days later": (PUT, {}, {"days": 18.25}),
+}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow if k % 4 == 0 else ()) for k, name in enumerate(LADDERS)],
+)
+def test_spots_that_share_a_fit_each_get_their_own_price(name, monkeypatch):
+    (terms, model, more), moves = LADDERS[name], (-0.3, -0.2, -0.05, 0.1, 0.4)
+    monkeypatch.setattr(stresses, "price_of", None)  # which would price one alone
+    trade = jddist.Scenario.from_dict(scenario_of(terms, **model))
+    with ExitStack() as stack:
+        ladder = [Stress(spot=move, **more) for move in moves]
+        rows = stresses.changes(
+            lambda part: stack.enter_context(inline_pool()), trade, ladder, ZERO, TOLERANCE
+        )
+    for move, row in zip(moves, rows, strict=True):
+        touched = {"touched": True} if terms.get("watch") == 252 and move < -0.125 else {}
+        later = {"exercise_times": [0.05, 0.45]} if more else {}
+        assert_holds(row, grid_price(scenario_of(terms | touched | later, **model, spot=80 * (1 + move))))
+
+
+@pytest.mark.slow
+def test_a_tight_ladder_meets_its_tolerance_beside_a_stress_that_is_refused():
+    trade = jddist.Scenario.from_dict(scenario_of(PUT | {"strike": 85}))
+    moves = [{"name": str(move), "spot": move, "volatility": 0.1} for move in (-0.1, 0.05, 0.3)]
+    refused = [{"name": f"calm {move}", "spot": move, "volatility": -0.5} for move in (-0.1, 0.1)]
+    found = jddist.risk(trade, moves + refused, rtol=1e-4).stresses
+    today = grid_price(scenario_of(PUT | {"strike": 85}))
+    assert found.change.isna().tolist() == [False] * 3 + [True] * 2
+    for move, row in zip(moves, found.itertuples(), strict=False):
+        width, stressed = row.ci_high - row.ci_low, {"spot": 80 * (1 + move["spot"]), "volatility": 0.4}
+        change = grid_price(scenario_of(PUT | {"strike": 85}, **stressed)) - today
+        assert row.converged and width <= 1.001e-4 * today
+        assert row.ci_low - width / 2 - 1e-4 <= change <= row.ci_high + width / 2 + 1e-4
 
 
 def test_a_knock_out_that_gaps_through_its_barrier_is_worth_nothing():

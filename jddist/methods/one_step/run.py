@@ -7,7 +7,6 @@ instalments of a run count, since dropping one that turned out wide would bias t
 from __future__ import annotations
 
 import copy
-import dataclasses
 import itertools
 import math
 
@@ -37,8 +36,6 @@ _CLEARLY_CHEAPER = 0.8  # Other sizes must promise this share of the effort, as 
 # only where that gap is below this share of the tolerance.
 _SMALL_GAP = 0.5
 _TRIALS = 8  # of the time step's error, at most
-# A price that shares a fit may have this few groups. It is extended if few of them carry the variance.
-_FEWEST_SHARING = planner.FEWEST_GROUPS // 2
 _SHARED_BUY = 8  # A better fit is bought if the runs that share it cost this many times as much.
 _TYPICAL_PRICE = 0.1  # of the contract's size, to guess the effort by before anything is known
 _EASY_RTOL, _EFFORT_ORDER = 2e-3, 1.3  # Below this rtol, the effort rises about as this power of it.
@@ -144,26 +141,19 @@ class PlannedRun:
             self.refit(steps)
             points = plan.size.points if plan.excess <= 1 else self.size.points
 
-    def plan_for(self, runs: int) -> None:
-        """Pilot a value function that this many runs will share."""
-        plan = self.plan()
-        while self._fits and _SHARED_BUY * self._fits[0].effort(self.problem) < runs * plan.effort:
+    def improve_for(self, effort: float) -> bool:
+        """Fit again, if that costs little beside the `effort` of all the runs that will share the fit."""
+        if buys := bool(self._fits) and _SHARED_BUY * self._fits[0].effort(self.problem) < effort:
             self.refit(1)
-            plan = self.plan()
+        return buys
 
     def lent(self, pool: Pool, problem: Problem) -> PlannedRun:
-        """A run in a moved market, from this one's fit and pilot. Its steps have an error of their own."""
+        """A run in a moved market, from this one's fit. Its time steps have an error of their own."""
         run = copy.copy(self)
         run._pool, run.problem, run._count = pool, problem.refined(self.problem.resolution), itertools.count()
         run.budget = budget(problem)
         if not run.problem.is_exact:
             run._choose_steps(self._pilot)
-        run.forecast = dataclasses.replace(
-            self.forecast,
-            step_error=run.step_error or 0,
-            fewest_groups=_FEWEST_SHARING,
-            least_groups=_FEWEST_SHARING,
-        )
         return run
 
     def best_plan(self) -> Plan:

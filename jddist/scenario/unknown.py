@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from jddist.scenario.terms.base import one_each
 
 _BISECTIONS = 40
 _DIGITS = 6  # to which the end of a range is rounded, if the rounded value is allowed
+_USUAL_ENDS = (0.0, 1.0, -1.0)  # of a range, which are tried before any bisection
 _NO_INPUT = ("run", "quantity", "quote", "quote_tolerance")
 _SCALE_AT_ZERO = 0.05  # for an input that is 0 today: most such are rates, shares or correlations
 
@@ -73,7 +75,13 @@ class SolvedInput:
         """Return the allowed value that is nearest to this one, on the way from the given."""
         if self._allows(value):
             return value
-        inside = self.given
+        inside, hair = self.given, math.copysign(self.scale * 10.0**-_DIGITS, value - self.given)
+        for end in (end for end in _USUAL_ENDS if min(inside, value) <= end <= max(inside, value)):
+            if self._allows(end) and not self._allows(end + hair):
+                return end
+            if not self._allows(end) and self._allows(end - hair):
+                nearly = end + (self.given - end) * 10.0 ** (3 - _DIGITS)
+                return nearly if self._allows(nearly) else end - hair
         for _ in range(_BISECTIONS):
             middle = (inside + value) / 2
             inside, value = (middle, value) if self._allows(middle) else (inside, middle)

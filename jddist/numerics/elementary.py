@@ -1,6 +1,6 @@
 """Elementary functions of vectors, as polynomials: the C library's do not vectorise.
 
-The coefficients are least-squares fits on Chebyshev nodes. Errors are those of float32, unless stated.
+The coefficients are least-squares or minimax fits. Errors are those of float32, unless stated.
 """
 
 from __future__ import annotations
@@ -11,10 +11,10 @@ from jddist.numerics.compiled import piece
 from jddist.numerics.simd import (
     absolute,
     add_exponent,
-    exponent_of,
     maximum,
     minimum,
     polynomial,
+    split_exponent,
     sqrt,
     where_less,
 )
@@ -26,6 +26,8 @@ _ROUNDER = 1.5 * 2**23  # Adding it rounds a float32 to a whole number.
 _EXP2 = (1.0, 0.693147188, 0.240226508, 0.0555035711, 0.00961808256, 0.00133908634, 0.000154531629)
 _LOG2 = (1.442695, -0.721347468, 0.480910753, -0.360693268, 0.287903261, -0.239169881, 0.216078226,
          -0.20586188, 0.123109684)
+_SHORT_EXP2 = (1.0, 0.693146978, 0.240222421, 0.0555073374, 0.00967151265, 0.00132647271)
+_SHORT_LOG2 = (1.44269973, -0.721375871, 0.480465033, -0.358961852, 0.2972626, -0.27269791, 0.170634436)
 _LOG2_TAIL = (-1.00002342, -1.15070413, -0.460123561, -0.0521064037, 0.00753025699, -0.000667080332,
               2.64918348e-05)
 _QUANTILE_BODY = (2.21791986, 0.239282159, -0.0034693101, -0.000480274337, 6.7977039e-05, -2.21962611e-06,
@@ -51,9 +53,22 @@ def exp2_within(x: Any, limit: float) -> Any:
 @piece
 def log2(x: Any) -> Any:
     """The binary logarithm of a positive number."""
-    exponent = exponent_of(x * 2**0.5)
-    rest = add_exponent(x, _ROUNDER - exponent) - 1.0
-    return exponent + rest * polynomial(rest, _LOG2)
+    exponent, rest = split_exponent(x)
+    return exponent + (rest - 1.0) * polynomial(rest - 1.0, _LOG2)
+
+
+@piece
+def short_exp2(x: Any) -> Any:
+    """`exp2` to 2e-7 of itself."""
+    rounded = x + _ROUNDER
+    return add_exponent(polynomial(x - (rounded - _ROUNDER), _SHORT_EXP2), rounded)
+
+
+@piece
+def short_log2(x: Any) -> Any:
+    """`log2` to within 4e-7."""
+    exponent, rest = split_exponent(x)
+    return exponent + (rest - 1.0) * polynomial(rest - 1.0, _SHORT_LOG2)
 
 
 @piece

@@ -23,6 +23,8 @@ _EASED, _TIGHTENED = 4, 8  # The damping falls slower than it rises, so that it 
 _DAMPINGS = (1e-6, 100)
 _OWN_DAMPING = 0.01  # Mostly one damping for all nonlinear parameters, or faint units would take wild steps.
 _SLOW_GAIN, _SLOW_ROUNDS = 0.98, 3  # The fit ends after this many rounds that each gain less than 2%.
+# From here on a step is first tried on the loss alone, since many are refused and the last leads nowhere.
+_MANY_PARAMETERS = 150
 _LARGEST_WEIGHT = 1e8  # of a unit, whose square must be a float32 on features of up to 2**30
 _LARGEST_POOLING_STEP = 2  # They are logarithms of weights, for which the linear model does not hold further.
 
@@ -43,28 +45,31 @@ class Descent(NamedTuple):
     damping: float
 
 
-def normal_equations(sample: Sample, function: ValueFunction, whiten: np.ndarray) -> np.ndarray:
+def normal_equations(
+    sample: Sample, function: ValueFunction, whiten: np.ndarray, whole: bool = True
+) -> np.ndarray:
     """The Gram matrix of the Jacobian's rows (outer, inner, pooling) and the residuals, all weighted.
 
     The inner rows are for units whose coefficients are 1, so that any others can be put in afterwards.
-    The pooling rows are for the outputs' mean.
+    The pooling rows are for the outputs' mean. Unless it is `whole` it has neither, and gives only the loss.
     """
-    features, slopes = sample.inputs(function.pooling)
+    features, slopes = sample.inputs(function.pooling, whole)
     (units, width), (pools, _, paths), k = function.inner.shape, slopes.shape, len(whiten)
     inner, outer = function.inner.astype(np.float32), function.outer.astype(np.float32)
     raw = np.ones((width, paths), np.float32)
     np.subtract(features, function.centre[:, None].astype(np.float32), out=raw[:-1])
     a = inner @ raw
     ridge = np.sqrt(1 + a * a)
-    a /= ridge
 
     linear, weighted = units + k, units + k + units * k
-    rows = np.empty((weighted + function.pooling.size + len(outer), paths), np.float32)
+    rows = np.empty(((weighted + function.pooling.size if whole else linear) + len(outer), paths), np.float32)
     z, nonlinear, pooled = rows[units:linear], rows[linear:weighted], rows[weighted : -len(outer)]
     np.multiply(ridge, sample.weight, out=rows[:units])
     np.multiply(whiten.astype(np.float32) @ raw, sample.weight, out=z)
-    np.multiply(a[:, None], z, out=nonlinear.reshape(units, k, paths))
-    if slopes.size:
+    if whole:
+        a /= ridge
+        np.multiply(a[:, None], z, out=nonlinear.reshape(units, k, paths))
+    if whole and slopes.size:
         mean = outer.mean(0)
         gradient = (inner[:, 1 : 1 + pools].T * mean[:units]) @ a + mean[units + 1 : units + 1 + pools, None]
         np.multiply(slopes, (gradient * sample.weight)[:, None], out=pooled.reshape(slopes.shape))
@@ -74,19 +79,25 @@ def normal_equations(sample: Sample, function: ValueFunction, whiten: np.ndarray
 
 
 def minimise(
-    equations: Callable[[ValueFunction], np.ndarray],
+    equations: Callable[[ValueFunction, bool], np.ndarray],
     function: ValueFunction,
     frame: Frame,
     rounds: Rounds,
     damping: float,
 ) -> Descent:
-    """Return the best value function of those tried, each with its best linear coefficients."""
-    best, slow = _Projected(function, equations(function), frame), 0
+    """Return the best value function of those tried, each with its best linear coefficients.
+
+    `equations` takes a function, and whether they must be whole.
+    """
+    whole = function.inner.size + function.pooling.size < _MANY_PARAMETERS
+    best, slow = _Projected(function, equations(function, whole), frame), 0
     for done in range(1, max(rounds.usual, rounds.most)):
         if slow == _SLOW_ROUNDS or (done >= rounds.usual and best.loss <= rounds.enough):
             break
+        if not (whole or best.is_whole):
+            best = _Projected(best.function, equations(best.function, True), frame)
         function = best.stepped(damping)
-        trial = _Projected(function, equations(function), frame)
+        trial = _Projected(function, equations(function, whole), frame)
         if trial.loss < best.loss:
             slow = slow + 1 if trial.loss > _SLOW_GAIN * best.loss else 0
             best, damping = trial, max(damping / _EASED, _DAMPINGS[0])
@@ -101,6 +112,7 @@ class _Projected:
     def __init__(self, function: ValueFunction, gram: np.ndarray, frame: Frame) -> None:
         self._frame, self._gram, outputs = frame, gram, len(function.outer)
         self._linear = linear = len(function.inner) + len(frame.whiten)
+        self.is_whole = len(gram) > linear + outputs
         self._ridge = _RIDGE * (np.diag(gram)[:linear] + 1e-300)
         right = gram[:linear, -outputs:]
         self._move = move = _solve(gram[:linear, :linear], self._ridge, right)

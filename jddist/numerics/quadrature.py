@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, pdtr, pdtrc
 
+from jddist.numerics.nets import net
 from jddist.numerics.sampling import random_bits, to_normal, to_uniform
 from jddist.numerics.simd import LANES
 
@@ -19,11 +20,13 @@ GROUP = 16
 """Paths whose sets together form one finer set, so that their errors partly cancel."""
 
 # Found one component at a time, for a small worst-case error at every size from 2**3 to 2**17.
-# In more dimensions, Sobol points do better.
+# In more dimensions, a digital net does better.
 _LATTICE = np.array([1, 20947, 6725], np.uint64)
+# In this order, an aligned run of 2, 4 or 8 sets is a finer lattice too.
+_FELLOWS = np.array([0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15], np.uint64)
 # A lattice needs a periodic integrand. Sampling a wider normal and weighting it back makes one.
 _WIDENING = (1.0, 2.0, 2.0, 1.5)
-_LEAD_WIDENING = 1.5  # Sobol points lose most in a normal's tails. Widening the other normals does not pay.
+_LEAD_WIDENING = 1.5  # A net loses most in a normal's tails. Widening the other normals does not pay.
 _MOST_JUMPS = 4  # Five strata of the fewest points still fit in one vector.
 _FEWEST_POINTS = 4
 _LAST_STRATUM = 1e-3  # The last stratum's surplus jumps are not quasi-random, so they must be this rare.
@@ -92,19 +95,11 @@ def poisson_quantile(u: np.ndarray, expected: float, least: int = 0) -> np.ndarr
 @functools.lru_cache(maxsize=64)
 def _design(dimensions: int, size: int) -> tuple[np.ndarray, np.ndarray, np.ufunc]:
     """A set (dimensions, size), the offsets (dimensions, GROUP) of its fellows, and how to apply them."""
-    if dimensions <= len(_LATTICE):
-        steps = _LATTICE[:dimensions, None] * np.uint64(2**32 // (size * GROUP))
-        first, offsets = (
-            steps * np.arange(*r, dtype=np.uint64) for r in ((0, size * GROUP, GROUP), (GROUP,))
-        )
-        return first.astype(np.uint32), offsets.astype(np.uint32), np.add
-    from scipy.stats import qmc  # Slow to import.
-
-    sobol = qmc.Sobol(dimensions, bits=32, rng=0)
-    blocks = ((sobol.random(size).T * 2**32).astype(np.uint32) for _ in range(GROUP))
-    first = np.ascontiguousarray(next(blocks))
-    offsets = np.stack([first[:, 0], *(block[:, 0] for block in blocks)], axis=1) ^ first[:, :1]
-    return first, offsets, np.bitwise_xor
+    if dimensions > len(_LATTICE):
+        return *net(dimensions, size, GROUP), np.bitwise_xor
+    steps = _LATTICE[:dimensions, None] * np.uint64(2**32 // (size * GROUP))
+    first, offsets = steps * np.arange(0, size * GROUP, GROUP, np.uint64), steps * _FELLOWS
+    return first.astype(np.uint32), offsets.astype(np.uint32), np.add
 
 
 class Nodes(NamedTuple):

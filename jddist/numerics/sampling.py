@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Callable, Iterator
 
@@ -21,7 +22,7 @@ def stream(seed: int, purpose: str, *block: int) -> np.random.Generator:
 
 def random_bits(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Uniform uint32 numbers."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     return rng.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count].reshape(shape)
 
 

@@ -123,6 +123,43 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
+def store_four(_: Any, array: Any, start: Any, source: Any, first: Any) -> Any:
+    """Copy four numbers between flat positions of contiguous float32 arrays."""
+    four = ir.VectorType(ir.FloatType(), 4)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(source)(context, builder, values[2]).data
+        found = builder.load(
+            builder.bitcast(builder.gep(data, [values[3]]), four.as_pointer()), align=4, typ=four
+        )
+        builder.store(found, _address(context, builder, signature, values, four), align=4)
+
+    return types.void(array, types.intp, source, types.intp), generate
+
+
+@intrinsic
+def item(_: Any, array: Any, place: Any) -> Any:
+    """The number at a flat position of a contiguous array. An index would cost a test of its sign."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return context.unpack_value(builder, array.dtype, builder.gep(data, [values[1]]))
+
+    return (array.dtype(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def short_loop(_: Any) -> Any:
+    """Keep the loop that calls this from being unrolled. Over a few turns that costs more than it saves."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        nothing = builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        nothing.attributes.add("convergent")
+
+    return types.void(), generate
+
+
+@intrinsic
 def single(_: Any, a: Any) -> Any:
     """The vector in float32."""
     return _VECTOR(a), lambda context, builder, signature, values: _in_lanes(context, builder, values[0], a)
@@ -199,14 +236,17 @@ def add_exponent(_: Any, a: Any, rounded: Any) -> Any:
 
 
 @intrinsic
-def exponent_of(_: Any, a: Any) -> Any:
-    """``floor(log2(a))`` of a positive number."""
+def split_exponent(_: Any, a: Any) -> Any:
+    """The whole k and the m, within a factor sqrt(2) of 1, for which a positive `a` is ``m * 2**k``."""
 
-    def build(builder: Any, a: Any) -> Any:
-        biased = builder.ashr(builder.bitcast(a, _INTEGERS), _INTEGERS([23] * LANES))
-        return builder.sitofp(builder.sub(biased, _INTEGERS([127] * LANES)), _FLOATS)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        least = _INTEGERS([int(np.float32(0.5**0.5).view(np.int32))] * LANES)
+        above = builder.sub(builder.bitcast(values[0], _INTEGERS), least)
+        exponent = builder.sitofp(builder.ashr(above, _INTEGERS([23] * LANES)), _FLOATS)
+        rest = builder.add(builder.and_(above, _INTEGERS([2**23 - 1] * LANES)), least)
+        return context.make_tuple(builder, signature.return_type, [exponent, builder.bitcast(rest, _FLOATS)])
 
-    return _lanewise(build, a)
+    return types.UniTuple(_VECTOR, 2)(_VECTOR), generate
 
 
 @intrinsic

@@ -16,8 +16,8 @@ class Inputs:
     def __init__(self, features: np.ndarray) -> None:
         self._features = features
 
-    def __call__(self, pooling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The features, and the derivatives (pools, attributes, paths) of those after the first."""
+    def __call__(self, pooling: np.ndarray, slopes: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """The features, and any wanted derivatives (pools, attributes, paths) of those after the first."""
         return self._features, np.zeros((0, 0, self._features.shape[1]), np.float32)
 
 
@@ -27,9 +27,9 @@ class Extended(Inputs):
     def __init__(self, inputs: Inputs, more: np.ndarray) -> None:
         self._inputs, self._more = inputs, more
 
-    def __call__(self, pooling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        features, slopes = self._inputs(pooling)
-        return np.concatenate([features, self._more]), slopes
+    def __call__(self, pooling: np.ndarray, slopes: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        features, derivatives = self._inputs(pooling, slopes)
+        return np.concatenate([features, self._more]), derivatives
 
 
 class Kink(NamedTuple):

@@ -129,6 +129,14 @@ class Tiles(NamedTuple):
     weights: np.ndarray
     layout: Layout
 
+    def repeated(self, times: np.ndarray) -> Tiles:
+        """With a path taking `times` (periods,) neighbouring sets, a power of two. A job must be a set."""
+        each = times[self.jobs[:, 0]]
+        jobs = np.repeat(self.jobs, each, axis=0)
+        fellows = np.arange(len(jobs)) & np.repeat(each - 1, each)
+        jobs[:, 2:] = (jobs[:, 2:] // self.length ^ fellows[:, None]) * self.length
+        return self._replace(jobs=jobs)
+
 
 @kernel
 def jobs_for(wanted: np.ndarray, share: int, first: int, tiles: np.ndarray, each: int) -> np.ndarray:

@@ -15,9 +15,11 @@ from jddist.methods.one_step.fused import resolve_valuer
 from jddist.methods.one_step.valuers import FittedDate, Origin
 from jddist.methods.true_martingale import hedge
 from jddist.numerics import sampling
-from jddist.numerics.quadrature import strata
+from jddist.numerics.nets import net
+from jddist.numerics.quadrature import GROUP, strata
 from jddist.numerics.simd import LANES
 from jddist.numerics.value_function import ValueFunction
+from jddist.processes.levy.kernels import place
 from jddist.processes.periods import Period
 from tests import inline
 from tests.scenarios import document, merton
@@ -61,7 +63,7 @@ def means(valuer, x, date, guess, points):
     return valuer.means(np.random.default_rng(2), [origin], [date], points)[0, 0]
 
 
-@pytest.mark.parametrize("units", [7, 24])  # The larger has twice the power means.
+@pytest.mark.parametrize("units", [7, 24])  # The larger has more power means.
 @pytest.mark.parametrize("payoff", [*PAYOFFS, lambda x: x[:, 0] - x[:, 1]])
 def test_values(payoff, units):
     problem = problem_of(payoff, **UNEQUAL)
@@ -82,6 +84,64 @@ def test_means_over_inner_points(payoff, units):
     values = np.maximum(problem.payoff(ends), function_in_numpy(valuer, ends, date))
     wanted = guess + (weights * (values.reshape(weights.shape) - guess[:, None])).sum(1)
     np.testing.assert_allclose(means(valuer, x, date, guess, 64), wanted, atol=2e-5)
+
+
+def test_the_last_date_takes_several_sets_for_the_same_mean():
+    problem = problem_of("max-call", **UNEQUAL, jumps=merton(1, -0.1, 0.2, size_correlation=0.5))
+    valuer, x, date = (
+        resolve_valuer(problem),
+        states(problem, 256),
+        FittedDate.of(problem, problem.dates, [None]),
+    )
+    ends, weights, _ = valuer._moves.points(date.period, 64, np.random.default_rng(2), x)
+    growth, sets = ends / x[..., None], valuer._last_sets
+    fellows = np.arange(x.shape[1]) ^ np.arange(sets)[:, None]
+    values = problem.payoff((growth[:, fellows] * x[:, None, :, None]).reshape(len(x), -1))
+    wanted = (weights[fellows] * values.reshape(sets, *weights.shape)).sum(2).mean(0)
+    assert sets > 1
+    np.testing.assert_allclose(means(valuer, x, date, np.zeros(x.shape[1]), 64), wanted, atol=2e-5)
+
+
+@pytest.mark.parametrize("size", [4, 16, 64])
+def test_a_stratum_in_its_tiles(size):
+    rng, periods, n, rank, sets, start = np.random.default_rng(0), 3, 2, 3, 2 * GROUP, 64
+    count, width, firsts = sets * size, max(size, LANES), np.array([0, 1, 1, 3, 3, 3, 4])
+
+    def numbers(*shape):
+        return rng.normal(0, 0.3, shape).astype(np.float32)
+
+    z, rest, roots, drifts = numbers(rank, count), numbers(n, count), numbers(6, rank), numbers(6)
+    final, cash, elapsed = np.abs(numbers(6)), np.abs(numbers(4)), rng.random(4)
+    slopes, jump_slopes, left, before = *numbers(2, 4, rank), *numbers(2, 4, 2 * width)
+    points, moments, sizes = np.sort(rng.integers(0, count, 50)), rng.random(50), numbers(n, 50)
+    out = np.zeros((periods - 1, sets, 4, 2, n, LANES), np.float32)
+    place(
+        *(z, rest.astype(float), (roots, np.tile([0, rank], (6, 1)), drifts, final)),
+        (firsts, cash, elapsed, slopes, jump_slopes, left, before),
+        (np.searchsorted(points, np.arange(0, count + 1, LANES)), points, moments, sizes),
+        *(size, start, 1, out),
+    )
+    growth = roots @ z + drifts[:, None] + np.tile(rest, (periods, 1))
+    owed, column = final[:, None] * np.exp(-growth), np.arange(count) // (GROUP * size) * width
+    column += np.arange(count) % width
+    for p, row in enumerate(np.repeat(np.arange(6), np.diff(firsts))):
+        so_far = slopes[p] @ z + before[p, column] * (jump_slopes[p] @ z) + left[p, column]
+        so_far += np.bincount(points, sizes[row % n] * (moments < elapsed[p]), count)
+        owed[row] += cash[p] * np.exp(-so_far)
+    found = out.transpose(3, 0, 4, 1, 2, 5).reshape(2, -1, sets, 4 * LANES)[..., start : start + size]
+    np.testing.assert_allclose(found.reshape(2, -1, count), [growth[n:], owed[n:]], rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("dimensions", [5, 16, 17])
+def test_a_nets_sets_give_a_lognormal_mean_with_far_less_noise_than_random_points(dimensions):
+    (first, fellows), slopes = net(dimensions, 64, GROUP), 0.2 / np.arange(1, dimensions + 1)
+    shifts = sampling.random_bits(np.random.default_rng(0), 200, dimensions, 1)
+    for sets in (1, 4, GROUP):
+        points = (first[:, None] ^ fellows[:, :sets, None]).reshape(dimensions, -1)
+        values = np.exp(slopes @ ndtri(((points ^ shifts) + 0.5) / 2**32))
+        found = values.mean(1)
+        assert abs(found.mean() - np.exp(slopes @ slopes / 2)) < 4 * found.std() / len(found) ** 0.5
+        assert found.var() < values.var() / points.shape[1] / (10 * sets**0.5)
 
 
 @pytest.mark.parametrize("fewer", [False, True])

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from jddist.numerics.compiled import kernel, piece
-from jddist.numerics.elementary import LOG2_E, exp2, exp2_within, log2
+from jddist.numerics.elementary import LOG2_E, exp2_within, log2, short_exp2, short_log2
 from jddist.numerics.simd import (
     LANES,
     absolute,
     any_less,
+    item,
     load,
     maximum,
     minimum,
+    short_loop,
     splat,
     sqrt,
     store,
@@ -29,14 +31,13 @@ POOLS, LEVEL, OFFSETS, SECOND, SECOND_OFFSETS = 0, 4, 5, 6, 11
 """A table's rows: four pools' weights, the level's weights or the sharpness, what turns log2(price / spot)
 into an input; and the same for the second power means."""
 TABLE_ROWS = 12
-"""A table may have four rows more, for four more power means."""
+"""A table may have more rows, in fours, for more power means."""
 LOG2_LIMIT = 30.0  # Features are held within 2**30, so that no unit overflows a float32.
 LOG2_LEVEL_LIMIT = 100.0  # The level itself goes further, for tilted points.
 FAINTEST = -14.0  # The floor of a power mean's log2 terms, whose eighth powers must stay normal numbers.
 LOG2_ZERO = -1e6  # stands for a price of 0, and still does under a small exponent
 LOG2_BASKET_LIMIT = 59.0  # of a basket's move and of its start, whose product must be a float32
 _TINY = 1e-36
-_INVERSE_POWERS = (1.0, 0.5, 0.25, 0.125)  # 1 over the powers of the terms that the pools add
 
 
 @piece
@@ -51,6 +52,7 @@ def _saturate(basis: np.ndarray, first: int, count: int, saturation_level: float
     if any_less(saturation_level, level):
         share = saturation_level / maximum(level, saturation_level)
         for f in range(first, first + count):
+            short_loop()
             store(basis, f * LANES, load(basis, f * LANES) * (share * (2.0 - share)))
 
 
@@ -60,9 +62,11 @@ def _two_pools(
 ) -> None:
     """Weighted sums of the terms and of their squares. More at once would not fit in AVX2's registers."""
     a = b = splat(1e-30)
-    for i in range(table.shape[2]):
+    n, first = table.shape[2], (t * table.shape[1] + row) * table.shape[2]
+    for i in range(n):
+        short_loop()
         term = load(terms, at + i * LANES)
-        a, b = a + term * table[t, row, i], b + term * term * table[t, row + 1, i]
+        a, b = a + term * item(table, first + i), b + term * term * item(table, first + n + i)
     store(basis, to, a)
     store(basis, to + LANES, b)
 
@@ -84,26 +88,34 @@ def _extreme(
     """The extreme price. With its power means if there are `pools`, it is left in `basis` from `first` on."""
     top = load(tiles, at) + state[0]
     for i in range(1, table.shape[2]):
+        short_loop()
         top = maximum(load(tiles, at + i * LANES) + state[i], top)
     level = exp2_within(side * top, LOG2_LEVEL_LIMIT)
     if pools:
         sharpness, fourths = table[t, row + LEVEL, 0], table.shape[2] * LANES
         for i in range(table.shape[2]):
-            term = exp2(maximum((load(tiles, at + i * LANES) + state[i] - top) * sharpness, FAINTEST))
+            short_loop()
+            term = short_exp2(maximum((load(tiles, at + i * LANES) + state[i] - top) * sharpness, FAINTEST))
             store(terms, i * LANES, term)
             store(terms, fourths + i * LANES, (term * term) * (term * term))
         store(basis, first * LANES, bounded(level))
         means = (first + 1) * LANES
         for pool in range(0, pools, 2):
             weights = row + pool if pool < 4 else TABLE_ROWS + pool - 4
-            _two_pools(terms, fourths * (pool // 2 % 2), table, t, weights, basis, means + pool * LANES)
+            _two_pools(terms, fourths if pool & 2 else 0, table, t, weights, basis, means + pool * LANES)
         # Two short loops overlap their steps better than one long one.
-        for at in range(means, means + pools * LANES, LANES):
-            store(basis, at, log2(load(basis, at)))
-        signed, reach = side * top, side / sharpness
-        for pool in range(pools):
-            logarithm = signed + load(basis, means + pool * LANES) * (reach * _INVERSE_POWERS[pool % 4])
-            store(basis, means + pool * LANES, exp2_within(logarithm, LOG2_LIMIT))
+        for at in range(means, means + pools * LANES, 2 * LANES):
+            short_loop()
+            a, b = short_log2(load(basis, at)), short_log2(load(basis, at + LANES))
+            store(basis, at, a)
+            store(basis, at + LANES, b)
+        signed, reach = side * top, np.float32(side) / sharpness
+        for pool in range(0, pools, 2):
+            short_loop()
+            at, own = means + pool * LANES, reach * np.float32(0.25) if pool & 2 else reach
+            a, b = signed + load(basis, at) * own, signed + load(basis, at + LANES) * (own * np.float32(0.5))
+            store(basis, at, short_exp2(minimum(maximum(a, -LOG2_LIMIT), LOG2_LIMIT)))
+            store(basis, at + LANES, short_exp2(minimum(maximum(b, -LOG2_LIMIT), LOG2_LIMIT)))
     return level
 
 
@@ -127,6 +139,7 @@ def _product(
 ) -> Any:
     logarithm = splat(0.0)
     for i in range(table.shape[2]):
+        short_loop()
         logarithm = logarithm + (load(tiles, at + i * LANES) + state[i]) * table[t, LEVEL, i]
     level = exp2_within(logarithm, LOG2_LEVEL_LIMIT)
     store(basis, 0, minimum(level, 2.0**LOG2_LIMIT))
@@ -174,10 +187,13 @@ def after_cash(
     """A tile's points as inputs, less the cash dividends that they owe."""
     n, out, rebase = table.shape[2], scratch[1], scratch[7]
     for i in range(n):
-        left = (state[n + i] - load(tiles, at + (plane * n + i) * LANES)) * rebase[i]
-        move = load(tiles, at + i * LANES)
+        short_loop()
+        move, owed = load(tiles, at + i * LANES), load(tiles, at + (plane * n + i) * LANES)
+        left = (state[n + i] - owed) * rebase[i]
         if shape[0] == SUM:
             store(out, i * LANES, maximum(left, 0.0) * move)
+        elif not any_less(0.0, owed):
+            store(out, i * LANES, move + state[i])
         else:
             logarithm = where_less(left, _TINY, LOG2_ZERO, log2(maximum(left, _TINY)))
             store(out, i * LANES, logarithm * shape[1] + table[0, OFFSETS, i] + move)

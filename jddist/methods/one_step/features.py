@@ -1,4 +1,4 @@
-"""Features that pool many assets into at most five numbers, so that a value function stays small.
+"""Features that pool many assets into a few numbers, so that a value function stays small.
 
 Each asset's weight in a pool is fitted with the value function, as a combination of a few attributes of the
 asset. `feature_kernels` computes the same features at inner points.
@@ -34,10 +34,9 @@ from jddist.processes.shocks import CovarianceProxy
 
 _LIMIT = 2.0**LOG2_LIMIT
 _MOST_ATTRIBUTES = 12
-# Four more pools cost more than they gain with fewer attributes than this, or fewer units for each.
-_ATTRIBUTES_FOR_MORE_POOLS, _UNITS_FOR_AN_ATTRIBUTE = 3, 2.5
-_UNITS_FOR_MORE_POOLS = 16
-_POOLS_APART = 0.6  # the spread of their first log-weights, since pools that start alike stay alike
+_ATTRIBUTES_FOR_MORE_POOLS = 3  # With fewer, more pools cost more than they gain.
+_UNITS_FOR_MORE_POOLS = (12, 16)  # From each of these on, four more pools are a better buy than more units.
+_POOLS_APART = 1.2  # the spread of their first log-weights, since pools that start alike stay alike
 _JUMPS_IN_A_KINK = 0.05  # A rare jump hardly smooths a kink, so only this share of its variance counts.
 _STILL = 1e-14  # With less variance all paths round alike, and a sharp kink would make a bias of that.
 _KINK_WIDTHS = (1e-5, 1.0)  # A float32 cannot place a narrower one, and a wider one is no kink.
@@ -194,12 +193,11 @@ class PowerMeans(Features):
         self.initial = np.zeros((4, self.attributes.shape[1]))
 
     def initial_for(self, units: int) -> np.ndarray:
-        """Four means cannot tell more unequal assets apart. A large fit gets each of them twice."""
-        attributes = self.attributes.shape[1]
-        least = max(_UNITS_FOR_MORE_POOLS, _UNITS_FOR_AN_ATTRIBUTE * attributes)
-        if units < least or attributes < _ATTRIBUTES_FOR_MORE_POOLS:
+        """Four means cannot tell more unequal assets apart. A larger fit gets each twice or three times."""
+        attributes, more = self.attributes.shape[1], sum(units >= least for least in _UNITS_FOR_MORE_POOLS)
+        if not more or attributes < _ATTRIBUTES_FOR_MORE_POOLS:
             return self.initial
-        return np.random.default_rng(0).normal(0, _POOLS_APART / attributes**0.5, (8, attributes))
+        return np.random.default_rng(0).normal(0, _POOLS_APART / attributes**0.5, (4 + 4 * more, attributes))
 
     def sharpness(self, years: float) -> float:
         return float(0.5 / np.clip(self._volatility * years**0.5, 1e-4, 2))
@@ -226,8 +224,8 @@ class _PowerInputs(Inputs):
         self._reach = (means.side / (sharpness * 2.0 ** np.arange(4)))[:, None].astype(np.float32)
         self._saturation = saturation(np.exp2(np.clip(self._top, -1, LOG2_LIMIT)), means.saturation_level)
 
-    def __call__(self, pooling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weights, columns = self._means.weights(pooling), self._means.attributes.T
+    def __call__(self, pooling: np.ndarray, slopes: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        weights, columns = self._means.weights(pooling), self._means.attributes.T[: None if slopes else 0]
         centred = columns - (weights @ columns.T)[..., None]
         factors = np.concatenate([weights[:, None], weights[:, None] * centred], axis=1)
         sums = (factors.reshape(-1, 4, *factors.shape[1:]) @ self._terms).reshape(*factors.shape[:2], -1)
@@ -276,7 +274,7 @@ class _BasketInputs(Inputs):
         self._basket, self._squares = basket, prices * prices
         self._sums = (basket.attributes.T * basket.parts).astype(np.float32) @ prices
 
-    def __call__(self, pooling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, pooling: np.ndarray, slopes: bool = True) -> tuple[np.ndarray, np.ndarray]:
         squares = (self._basket.attributes.T * self._basket.table(pooling, 0)[2]) @ self._squares
         root = np.sqrt(squares[:1]) + np.float32(1e-20)
         features = np.concatenate([self._sums[:1], pooling[:2].astype(np.float32) @ self._sums, root])

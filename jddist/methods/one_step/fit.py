@@ -81,7 +81,7 @@ class FitSize(NamedTuple):
             (self.units + 1) * (valuer.features_for(self.units) + 2) + pooling + problem.timeline.outputs - 1
         )
         # Nanoseconds for one state: its row of the Jacobian, that row's products, and its pooled features.
-        state = 60 + 2.5 * size + 0.013 * size**2 + 0.2 * problem.assets * (4 + pooling)
+        state = 60 + 2.5 * size + 0.008 * size**2 + 0.2 * problem.assets * (4 + pooling)
         one_round = (training.paths * state + 0.01 * size**3) * NANOSECOND + _ROUND_EFFORT
         rounds, functions = problem.once(_rounds, self)
         one_date = training.paths * self._target_effort(problem) + _DATE_EFFORT
@@ -174,8 +174,8 @@ def _minimise(
     later = later if settled else None
     function, frame = pool.run(Task(_start, problem, chunks[0], date, later and later.function, size.units))
 
-    def equations(trial: ValueFunction) -> np.ndarray:
-        return pool.total([Task(_equations, samples, trial, frame.whiten) for samples in chunks])
+    def equations(trial: ValueFunction, whole: bool) -> np.ndarray:
+        return pool.total([Task(_equations, samples, trial, frame.whiten, whole) for samples in chunks])
 
     rounds = Rounds(
         size.rounds_after(settled), size.rounds_after(0), _UPSET * later.loss if later else np.inf
@@ -195,5 +195,5 @@ def _start(
     return first_guess(samples[0], later, units, valuer.pooling_for(units), kink._replace(features=levels))
 
 
-def _equations(samples: list[Sample], function: ValueFunction, whiten: np.ndarray) -> np.ndarray:
-    return np.sum([levenberg.normal_equations(sample, function, whiten) for sample in samples], axis=0)
+def _equations(samples: list[Sample], function: ValueFunction, whiten: np.ndarray, whole: bool) -> np.ndarray:
+    return np.sum([levenberg.normal_equations(sample, function, whiten, whole) for sample in samples], axis=0)

@@ -38,6 +38,9 @@ _LARGEST = 1e36  # of the numbers that the kernel is given as float32
 _CUSHION = 0.5
 _OWN_VOLATILITIES = 4  # Up to this many assets in a basket or a product, each one's is a feature.
 _EXACT_STEP_COST = 0.15  # nanoseconds for one operation on a point, in float64
+_PAYOFF_COST = 0.5  # nanoseconds for a point with no value function, beside its assets' share
+_LAST_DATES_SHARE = 0.15  # of all dates' time may go into more points on the last
+_TYPICAL_UNITS = 16
 # A float32 program has no more than these, on the level, touches and the flags.
 _PLAIN_OPERATIONS = {
     "add",
@@ -247,14 +250,26 @@ class Fused(Valuer):
         batches = self._moves.tiles(
             rng, periods, [origin.x for origin in origins], standing[:, 0] >= 0, points, share
         )
-        for jobs, length, moves, weights, layout in batches:
+        sets = np.array([self._last_sets if date.number == self._problem.dates else 1 for date in dates])
+        for batch in batches:
+            jobs, length, moves, weights, layout = batch.repeated(sets) if sets.max() > 1 else batch
             encoded = self._first.encode_moves(moves)
             tiles = jobs, length, encoded.ravel(), weights, encoded.size // max(len(encoded), 1)
             kernels.add_changes(
                 *(self._shape, self._general(layout), (states, standing, numbers, guesses), tiles),
                 *(dated, programs, scratch, self._first.unmoved, values),
             )
-        return values
+        return values if sets.max() == 1 else guesses + (values - guesses) / sets[:, None, None]
+
+    @functools.cached_property
+    def _last_sets(self) -> int:
+        """The sets that a path takes to the last date. Its kinks make most of the noise, and it is cheap."""
+        problem = self._problem
+        if problem.process.walks or problem.dates == 1:
+            return 1
+        bare = _PAYOFF_COST + (0.06 + 0.2 * self._observes) * problem.assets + self._other_costs
+        spare = _LAST_DATES_SHARE * problem.dates * self.point_cost(_TYPICAL_UNITS, problem.contract.rights)
+        return max(sets for sets in (1, 2, 4, 8) if (sets - 1) * bare <= spare)
 
     @functools.cached_property
     def _other_costs(self) -> float:

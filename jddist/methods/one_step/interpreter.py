@@ -19,9 +19,11 @@ from jddist.numerics.simd import (
     LANES,
     absolute,
     floor,
+    item,
     load,
     maximum,
     minimum,
+    short_loop,
     splat,
     sqrt,
     store,
@@ -55,11 +57,17 @@ _LOG2_LIMIT = 120.0  # of a price's growth, as a float32
 def _compute(programs: Any, k: int, r: np.ndarray) -> None:
     """One instruction of arithmetic."""
     _, code, constants, tables = programs
-    instruction, to, a, b, constant = code[k, 0], code[k, 1], code[k, 2], code[k, 3], constants[k, 0]
+    instruction, to, a, b = (
+        item(code, 5 * k),
+        item(code, 5 * k + 1),
+        item(code, 5 * k + 2),
+        item(code, 5 * k + 3),
+    )
+    constant = item(constants, 2 * k)
     if instruction == LINE:
-        store(r, to, load(r, a) * constant + constants[k, 1])
+        store(r, to, load(r, a) * constant + item(constants, 2 * k + 1))
     elif instruction == HINGE:
-        store(r, to, maximum(0.0, load(r, a) * constant + constants[k, 1]))
+        store(r, to, maximum(0.0, load(r, a) * constant + item(constants, 2 * k + 1)))
     elif instruction == MAXIMUM:
         store(r, to, maximum(load(r, a), load(r, b)))
     elif instruction == MINIMUM:
@@ -149,6 +157,7 @@ def _observe(
     if instruction == TOUCHED:
         side, beyond = np.float32(constants[k, 0]), splat(-1.0)
         for asset in range(n):
+            short_loop()
             extreme = _extreme(layout, state[n + asset], tiles, at + asset * LANES, n * LANES, side)
             beyond = maximum((extreme - tables[i + asset]) * side, beyond)
         store(r, to, where_less(beyond, 0.0, 0.0, 1.0))
@@ -175,12 +184,12 @@ def run_head(
     r: np.ndarray,
 ) -> None:
     spans, code = programs[0], programs[1]
-    for k in range(spans[p, 0], spans[p, 1]):
+    for k in range(item(spans, 5 * p), item(spans, 5 * p + 1)):
         if general is not None:
-            if code[k, 0] >= PRICE:
+            if item(code, 5 * k) >= PRICE:
                 _observe(shape, general[0], programs, k, state, tiles, at, r)
                 continue
-            if code[k, 0] >= ABSOLUTE:
+            if item(code, 5 * k) >= ABSOLUTE:
                 _function(code, k, r)
                 continue
         _compute(programs, k, r)
@@ -211,8 +220,8 @@ def run_tail(
 ) -> int:
     """For a path in the output `own`. Take the number of the one in `LATEST`, or -1, and return it."""
     spans, code = programs[0], programs[1]
-    for k in range(spans[p, 1], spans[p, 2]):
-        instruction, to, a = code[k, 0], code[k, 1], code[k, 2]
+    for k in range(item(spans, 5 * p + 1), item(spans, 5 * p + 2)):
+        instruction, to, a = item(code, 5 * k), item(code, 5 * k + 1), item(code, 5 * k + 2)
         if instruction < ENTRY:
             _compute(programs, k, r)
             continue

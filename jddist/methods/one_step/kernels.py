@@ -26,7 +26,7 @@ from jddist.methods.one_step.feature_kernels import LEVEL, after_cash, bounded, 
 from jddist.methods.one_step.value_kernels import first_output, later_output
 from jddist.methods.one_step.variance_kernels import volatilities
 from jddist.numerics.compiled import kernel, piece
-from jddist.numerics.simd import LANES, any_less, load, single, store, total, where_equal
+from jddist.numerics.simd import LANES, any_less, item, load, short_loop, single, store, total, where_equal
 
 
 @piece
@@ -62,15 +62,16 @@ def _add_rows(
 ) -> None:
     """Add to each row of the sums the weighted change of the contract's value from its centre."""
     basis, sums, registers, least, latest = scratch[0], scratch[3], scratch[5], shape[3], -1
-    if dated[3][t]:
+    if item(dated[3], t):
         store(registers, vm.FIRST_OUTPUT * LANES, first_output(basis, dated[1], dated[2], t, 0, least))
     else:
         store(registers, vm.FIRST_OUTPUT * LANES, 0.0)
     for row in range(len(centres)):
+        short_loop()
         if dated[2].shape[1] > 1:
             store(registers, vm.OUTPUT * LANES, count + row)
         latest = vm.run_tail(programs, p, registers, dated, t, basis, least, count + row, latest)
-        change = single(load(registers, programs[0][p, 3])) - centres[row]
+        change = single(load(registers, item(programs[0], 5 * p + 3))) - centres[row]
         store(sums, row * LANES, load(sums, row * LANES) + weight * change)
 
 
@@ -92,16 +93,16 @@ def _add_tile(
     scratch: Any,
     unmoved: np.ndarray,
 ) -> None:
-    table, fitted, basis, registers, p = dated[0], dated[3], scratch[0], scratch[5], dated[4][date + flags]
+    table, basis, registers, p = dated[0], scratch[0], scratch[5], item(dated[4], date + flags)
     start, inputs, first, tries = state, tiles, at, 1
     if general is not None:
         if general[0][1]:
             after_cash(shape, state, tiles, at, general[0][1], table, scratch)
             start, inputs, first = unmoved, scratch[1], 0
-        if programs[0][p, 4] < 0:
+        if item(programs[0], 5 * p + 4) < 0:
             tries = flag_states
         else:
-            flags = programs[0][p, 4]
+            flags = item(programs[0], 5 * p + 4)
     # The head needs the level, which comes with the features of the flags that most points keep.
     for tried in range(tries):
         t, share = date + (flags ^ tried), weight
@@ -109,17 +110,19 @@ def _add_tile(
             share = single(where_equal(load(registers, vm.FLAGS * LANES), flags ^ tried, weight, 0.0))
             if not any_less(0.0, share):
                 continue
-        level = find_features(shape, general, start, inputs, first, table, t, fitted[t], scratch)
+        fitted = item(dated[3], t)
+        level = find_features(shape, general, start, inputs, first, table, t, fitted, scratch)
         if not tried:
             store(registers, vm.LEVEL * LANES, level)
             vm.run_head(shape, general, programs, p, state, tiles, at, registers)
         if general is not None:
             if not tried and tries > 1:
                 share = single(where_equal(load(registers, vm.FLAGS * LANES), flags, weight, 0.0))
-            if fitted[t]:
+            if fitted:
                 _add_variances(shape, general, start, inputs, first, tiles, at, dated, t, basis)
                 further, numbers = general[4], scratch[6]
                 for f in range(further):
+                    short_loop()
                     feature = single(load(registers, (vm.NUMBERS + numbers + f) * LANES))
                     store(basis, (dated[1].shape[2] - 1 - further + f) * LANES, bounded(feature))
         _add_rows(shape, share, count, centres, dated, t, programs, p, scratch)
@@ -148,6 +151,7 @@ def _add_jobs(
         d, path = jobs[job, 0], jobs[job, 1]
         flags, count, state = standing[d, 0, path], standing[d, 1, path], states[d, path]
         for row in range(len(centres)):
+            short_loop()
             centres[row] = guesses[d, row, path]
             store(sums, row * LANES, 0.0)
         for k in range(numbers.shape[1]):
@@ -159,6 +163,7 @@ def _add_jobs(
                 centres, dated, programs, scratch, unmoved,
             )  # fmt: skip
         for row in range(len(centres)):
+            short_loop()
             values[d, row, path] += total(load(sums, row * LANES))
 
 

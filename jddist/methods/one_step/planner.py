@@ -58,6 +58,7 @@ _FIT_SIZES_FOR_MANY_DATES = (
 )
 # A curve needs a third of the paths and no more units, but exact targets.
 _CURVE_PATHS, _CURVE_UNITS = 1024, 24
+_POOLED_PATHS = 4096  # Further pools make each path dear, so fits beyond this take half the paths and points.
 _POINTS = [LANES * 2**k for k in range(9)]
 _AIM = 0.975  # of the tolerance. A run that falls short is extended, so the margin can be small.
 _FEWEST_CARRIERS = 25  # units that carry the variance, without which a standard error is a guess
@@ -92,10 +93,12 @@ def whole_groups(paths: int) -> int:
 
 def fit_sizes(problem: Problem) -> list[FitSize]:
     """Ever better fits, with the sizes that the user has fixed."""
-    fixed, fits = problem.scenario.one_step, []
+    fixed, valuer, fits = problem.scenario.one_step, problem.once(resolve_valuer, True), []
     sizes = _FIT_SIZES_FOR_MANY_DATES if problem.dates >= _MANY_DATES else _FIT_SIZES
     for paths, points, units, rounds in sizes[: 1 if problem.dates == 1 else None]:
-        if problem.once(resolve_valuer, True).features == 1:
+        if valuer.features_for(units) > valuer.features and paths > _POOLED_PATHS:
+            paths, points = max(_POOLED_PATHS, paths // 2), points // 2
+        if valuer.features == 1:
             paths, points, units = max(_CURVE_PATHS, paths // 3), 2 * points, min(units, _CURVE_UNITS)
         units = units if fixed.units is None else fixed.units
         points = whole_points(fixed.training_points or points)
@@ -129,6 +132,8 @@ class _Noise(NamedTuple):
         monitors = [period.monitor for period in problem.periods if period.monitor]
         walked = any(monitor.times is None or len(monitor.times) > 1 for monitor in monitors)
         orders = (1.0, 1.05) if walked else (1.1, 1.25) if monitors else (1.1, 1.4)
+        if problem.contract.exercises_payoff and not (monitors or problem.process.walks):
+            orders = (1.5, 1.7)  # The value has kinks at worst, and the points have few coordinates.
         alike, dates = problem.assets**-0.5 * _ALIKE, min(dates_a_set(problem) / _ALIKE_DATES, 1)
         return cls(*orders, max(alike * dates / (1 - alike + alike * dates), 1 / problem.dates))
 

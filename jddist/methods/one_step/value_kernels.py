@@ -8,7 +8,7 @@ import numpy as np
 
 from jddist.methods.one_step.feature_kernels import bounded
 from jddist.numerics.compiled import kernel, piece
-from jddist.numerics.simd import LANES, load, maximum, splat, sqrt, store
+from jddist.numerics.simd import LANES, item, load, maximum, short_loop, splat, sqrt, store
 from jddist.numerics.value_function import UNITS_AT_ONCE
 
 
@@ -18,20 +18,25 @@ def first_output(
 ) -> Any:
     """One output, held at `least`. It centres the features, and leaves the units for `later_output`."""
     units, count = inner.shape[1] - 1, inner.shape[2] - 1
-    value = splat(outer[t, output, units + count])
+    row, own = t * (units + 1) * (count + 1), (t * outer.shape[1] + output) * outer.shape[2]
+    value = splat(item(outer, own + units + count))
     for f in range(count):
-        centred = load(basis, f * LANES) - inner[t, units, f]
+        short_loop()
+        centred = load(basis, f * LANES) - item(inner, row + units * (count + 1) + f)
         store(basis, f * LANES, centred)
-        value = value + centred * outer[t, output, units + f]
+        value = value + centred * item(outer, own + units + f)
     for u in range(0, units, UNITS_AT_ONCE):
-        a, b = splat(inner[t, u, count]), splat(inner[t, u + 1, count])
+        other = row + count + 1
+        a, b = splat(item(inner, row + count)), splat(item(inner, other + count))
         for f in range(count):
+            short_loop()
             z = load(basis, f * LANES)
-            a, b = a + z * inner[t, u, f], b + z * inner[t, u + 1, f]
-        a, b = sqrt(a * a + 1.0), sqrt(b * b + 1.0)
-        store(basis, (count + u) * LANES, a)
-        store(basis, (count + u + 1) * LANES, b)
-        value = value + (a * outer[t, output, u] + b * outer[t, output, u + 1])
+            a, b = a + z * item(inner, row + f), b + z * item(inner, other + f)
+        a, b, row = sqrt(a * a + 1.0), sqrt(b * b + 1.0), other + count + 1
+        if outer.shape[1] > 1:
+            store(basis, (count + u) * LANES, a)
+            store(basis, (count + u + 1) * LANES, b)
+        value = value + a * item(outer, own + u) + b * item(outer, own + u + 1)
     return maximum(value, least)
 
 

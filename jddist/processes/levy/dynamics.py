@@ -147,7 +147,8 @@ class Dynamics(Hedgeable):
         return Walk(self.intervals(period), self._drift(self.intervals(period)), self.correlate, self.sources)
 
     def payments(self, period: Period) -> Payments:
-        return Payments(self.intervals(period), self._drift(self.intervals(period)), self._root, self.spot)
+        intervals = self.intervals(period)
+        return Payments.of(intervals, self._drift(intervals), self._root, self.spot)
 
     def advance(self, rng: np.random.Generator, x: np.ndarray, period: Period, shocks: Shocks) -> Step:
         intervals, folded = self.intervals(period), np.zeros_like(x) if self.hedged > self.drivers else None

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from jddist.numerics.quadrature import GROUP, Stratum, nodes, strata
-from jddist.numerics.sampling import Mixer, principal_root, turned
+from jddist.numerics.sampling import principal_root, turned
+from jddist.numerics.simd import LANES, aligned
 from jddist.processes.clocks import FEW_JUMPS, Clocks
 from jddist.processes.jump_sources import LogJumps
+from jddist.processes.levy import kernels
 from jddist.processes.levy.jump_sums import JumpSums
-from jddist.processes.levy.payments import Payments
-from jddist.processes.shocks import Jumps
+from jddist.processes.levy.payments import NO_JUMPS, NOTHING_PAID, Payments, Remainders, Unmerged
+from jddist.processes.moves import Layout
 
 # The sums of a source without kinds cannot be quasi-random, so it is stratified up to this many jumps.
 _SOME_JUMPS = 5.0
+_MOST_NUMBERS = 2**21  # in the tiles of the periods that are made together
 
 
 def is_rare(source: LogJumps, years: float) -> bool:
@@ -23,102 +29,152 @@ def is_rare(source: LogJumps, years: float) -> bool:
     return bool(source.rates.sum() * years <= (FEW_JUMPS if source.kinds else _SOME_JUMPS))
 
 
-class GrowthRule:
-    """Sets of log-moves over one period, drawn in one leap.
+class Leap(NamedTuple):
+    """What sets one period apart from others of its length.
 
-    Parameters
+    Attributes
     ----------
     drift, diffusion : ndarray (assets,), (assets, assets)
         The mean and the covariance of the part without jumps, over the period.
+    like : ndarray (assets, assets) or None
+        Another `diffusion`. On the same random numbers, the points lie as near as they can to its points.
+    payments : Payments or None
+        Its cash dividends, if any is paid before its end. Every source must then be rare.
+    final : ndarray (assets,)
+        Else those at its end, over the spots.
+    """
+
+    drift: np.ndarray
+    diffusion: np.ndarray
+    like: np.ndarray | None
+    payments: Payments | None
+    final: np.ndarray
+
+
+class Form(NamedTuple):
+    """A stratum's map from normals to growth. Each array has a row for each period and asset.
+
+    Attributes
+    ----------
+    spans : ndarray (rows, 2)
+        The columns of `roots` (rows, rank) outside which a row is 0.
+    """
+
+    roots: np.ndarray
+    spans: np.ndarray
+    drifts: np.ndarray
+    final: np.ndarray
+
+
+class GrowthRule:
+    """Sets of log-moves over some periods of one length, each drawn in one leap from the same noise.
+
+    Parameters
+    ----------
     lead : ndarray (assets,), optional
         The combination of log-prices that matters most. The best coordinate is turned to drive it.
     only_lead : bool
         Nothing else matters, so the other Gaussian directions are left out.
-    like : ndarray (assets, assets), optional
-        Another `diffusion`. On the same random numbers, the points lie as near as they can to its points.
-    payments : Payments, optional
-        Cash dividends within the period. Every source must then be rare.
     """
 
     def __init__(
         self,
         sources: Sequence[LogJumps],
-        drift: np.ndarray,
-        diffusion: np.ndarray,
-        dt: float,
-        points: int,
+        years: float,
+        leaps: Sequence[Leap],
         lead: np.ndarray | None = None,
         only_lead: bool = False,
-        like: np.ndarray | None = None,
-        payments: Payments | None = None,
     ) -> None:
-        self._led = lead is not None
-        self._drift = drift[:, None]
-        self._rare = rare = [source for source in sources if is_rare(source, dt)]
-        self._frequent = [JumpSums(source, dt) for source in sources if source not in rare]
-        self._clocks = Clocks(rare, dt)
+        self._leaps, self._lead = leaps, (lead, only_lead)
+        self._rare = rare = [source for source in sources if is_rare(source, years)]
+        self._frequent = [JumpSums(source, years) for source in sources if source not in rare]
+        self._clocks = Clocks(rare, years)
         # Given their number, Merton's jumps on one clock are just more Gaussian variance.
         self._merged = rare[0] if len(rare) == 1 and rare[0].shared and rare[0].law.gaussian else None
 
-        one_jump = (
-            sum(np.trace(source.covariance) for source in rare) * dt / max(self._clocks.expected, 1e-300)
-        )
-        variance = np.trace(diffusion if like is None else like)
-        self._strata = strata(self._clocks.expected, one_jump / max(variance, 1e-30), points, fewer=True)
-        self._points = sum(stratum.size for stratum in self._strata)
-        extra = self._merged.size_covariance if self._merged else 0
-        roots = {
-            k: _root(diffusion + k * extra, lead, only_lead) for k in {self._merges(s) for s in self._strata}
-        }
-        if like is not None:
-            roots = {k: turned(root, _root(like + k * extra, lead, only_lead)) for k, root in roots.items()}
-        self._mixers = [Mixer(roots[self._merges(stratum)]) for stratum in self._strata]
-        self._paid = [
-            payments.given(roots[jumps], self._merged, jumps) if payments else None
-            for jumps in map(self._merges, self._strata)
-        ]
+        one_jump = sum(np.trace(s.covariance) for s in rare) * years / max(self._clocks.expected, 1e-300)
+        variance = np.mean([np.trace(leap.diffusion if leap.like is None else leap.like) for leap in leaps])
+        self._jump_to_diffusion = one_jump / max(float(variance), 1e-30)
+        self.layout = Layout.of(False, any(leap.payments or leap.final.any() for leap in leaps), ())
+        self._strata: dict[int, list[Stratum]] = {}
+        self._forms: dict[int, tuple[Form, Remainders | None]] = {}
 
-    def _merges(self, stratum: Stratum) -> int:
-        return stratum.jumps if self._merged else 0
+    def _strata_of(self, points: int) -> list[Stratum]:
+        """The largest first, so that each one's points lie in whole tiles or within one."""
+        if points not in self._strata:
+            found = strata(self._clocks.expected, self._jump_to_diffusion, points, fewer=True)
+            self._strata[points] = sorted(found, key=lambda stratum: -stratum.size)
+        return self._strata[points]
 
-    def draw(self, rng: np.random.Generator, groups: int) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-        """Float32 log-moves and what they owe (assets, sets, points), and weights (sets, points).
+    def _form(self, jumps: int) -> tuple[Form, Remainders | None]:
+        """For the points that hold this many merged jumps."""
+        if jumps not in self._forms:
+            leaps, merged, n = self._leaps, self._merged, len(self._leaps[0].drift)
+            extra, mean = (jumps * merged.size_covariance, jumps * merged.mean) if merged else (0, 0)
+            roots, rank = np.zeros((len(leaps), n, n + 1)), 1
+            for leap, own in zip(leaps, roots, strict=True):
+                root = _root(leap.diffusion + extra, *self._lead)
+                root = root if leap.like is None else turned(root, _root(leap.like + extra, *self._lead))
+                own[:, : root.shape[1]], rank = root, max(rank, root.shape[1])
+            rows, payments = roots[..., :rank].reshape(-1, rank), [leap.payments for leap in leaps]
+            form = Form(
+                np.ascontiguousarray(rows, np.float32),
+                np.column_stack([(rows != 0).argmax(1), rank - (rows[:, ::-1] != 0).argmax(1)]),
+                np.concatenate([leap.drift + mean for leap in leaps], dtype=np.float32),
+                np.concatenate([leap.final for leap in leaps], dtype=np.float32),
+            )
+            paid = Remainders(payments, roots[..., :rank], merged, jumps) if any(payments) else None
+            self._forms[jumps] = form, paid
+        return self._forms[jumps]
 
-        A group has `GROUP` sets.
+    def draw(
+        self, rng: np.random.Generator, groups: int, points: int
+    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """A few leaps at a time: the first one's number, their tiles, and the weights (sets, points).
+
+        The tiles are (leaps, sets, tiles a set, planes, assets, LANES). A group has `GROUP` sets, of about
+        this many `points`.
         """
-        n, sets = len(self._drift), groups * GROUP
-        moves = np.empty((n, sets, self._points), np.float32)
-        owed = np.zeros_like(moves) if self._paid[0] else None
-        weights, start = np.empty((sets, self._points), np.float32), 0
-        for stratum, mix, paid in zip(self._strata, self._mixers, self._paid, strict=True):
-            z, rest, weight, jumps = self._stratum(rng, groups, stratum, mix.root.shape[1])
-            place, start = slice(start, start + stratum.size), start + stratum.size
-            rest = rest.astype(np.float32).reshape((n, sets, -1) if rest.shape[1] > 1 else (n, 1, 1))
-            np.add(mix(z).reshape(n, sets, -1), rest, out=moves[:, :, place])
-            weights[:, place] = weight.reshape(sets, -1)
-            if paid and owed is not None:
-                paid.owed(rng, z, jumps, owed[:, :, place])
-        return moves, owed, weights
+        found, start = self._strata_of(points), 0
+        weights, parts = np.empty((groups * GROUP, sum(stratum.size for stratum in found)), np.float32), []
+        for stratum in found:
+            noise, weight = self._stratum(rng, groups, stratum)
+            weights[:, start : start + stratum.size] = weight.reshape(len(weights), -1)
+            parts.append((*noise, stratum.size, start))
+            start += stratum.size
+        shape = len(weights), start // LANES, self.layout.planes, len(self._leaps[0].drift), LANES
+        size = math.prod(shape)
+        for first in range(0, len(self._leaps), most := max(1, _MOST_NUMBERS // size)):
+            tiles = aligned(min(most, len(self._leaps) - first) * size).reshape(-1, *shape)
+            for part in parts:
+                kernels.place(*part, first, tiles)
+            yield first, tiles, weights
 
-    def _stratum(
-        self, rng: np.random.Generator, groups: int, stratum: Stratum, rank: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[tuple[LogJumps, Jumps]]]:
-        """The Gaussian coordinates, the rest of the moves, the weights, and the jumps that are not merged."""
-        normal, uniform = self._clocks.needs(stratum.jumps - self._merges(stratum))
-        normals = np.cumsum([rank, normal, *(sums.normals for sums in self._frequent)])
-        uniforms = np.cumsum([uniform, *(sums.uniforms for sums in self._frequent)])
-        z, u, weight = nodes(rng, groups, stratum, int(normals[-1]), int(uniforms[-1]), self._led)
-        (gaussian, sizes, *zs), (picks, *us) = np.split(z, normals[:-1]), np.split(u, uniforms[:-1])
-        rest = self._drift + (stratum.jumps * self._merged.mean[:, None] if self._merged else 0)
-        dealt = []
-        if normal or stratum.last or self._frequent:
-            rest = np.repeat(rest, len(weight), axis=1)
+    def _stratum(self, rng: np.random.Generator, groups: int, stratum: Stratum) -> tuple[tuple, np.ndarray]:
+        """The first five arguments of `kernels.place`, and the weights."""
+        merged = stratum.jumps if self._merged else 0
+        (form, remainders), (normal, uniform) = self._form(merged), self._clocks.needs(stratum.jumps - merged)
+        normals = [*accumulate([form.roots.shape[1], normal, *(sums.normals for sums in self._frequent)])]
+        uniforms = [*accumulate([uniform, *(sums.uniforms for sums in self._frequent)])]
+        z, u, weight = nodes(rng, groups, stratum, normals[-1], uniforms[-1], self._lead[0] is not None)
+        (gaussian, sizes, *zs), (picks, *us) = _cut(z, normals), _cut(u, uniforms)
+        more, dealt = normal or stratum.last or self._frequent, []
+        rest = np.zeros((len(self._leaps[0].drift), len(weight) if more else 0))
+        if more:
             dealt = list(zip(self._rare, self._clocks.deal(rng, stratum, sizes, picks), strict=True))
             for source, jumps in dealt:
                 source.add(rng, rest, jumps)
         for sums, *coordinates in zip(self._frequent, zs, us, strict=True):
             sums.add(rng, rest, *coordinates)
-        return gaussian, rest, weight, dealt
+        paid, unmerged = NOTHING_PAID, NO_JUMPS
+        if remainders:
+            paid = remainders.draw(rng, groups * max(stratum.size, LANES))
+            unmerged = Unmerged.of(rng, dealt, len(weight))
+        return (gaussian, rest, tuple(form), tuple(paid), tuple(unmerged)), weight
+
+
+def _cut(rows: np.ndarray, ends: list[int]) -> list[np.ndarray]:
+    return [rows[first:last] for first, last in pairwise([0, *ends])]
 
 
 def _root(covariance: np.ndarray, lead: np.ndarray | None, only_lead: bool) -> np.ndarray:

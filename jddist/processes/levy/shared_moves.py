@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from jddist.numerics.sampling import stream
 from jddist.numerics.simd import LANES
 from jddist.processes.clocks import ShockRule
 from jddist.processes.levy.dynamics import Dynamics
-from jddist.processes.levy.growth import GrowthRule, is_rare
+from jddist.processes.levy.growth import GrowthRule, Leap, is_rare
 from jddist.processes.levy.numeraire import EsscherMixture, MoveRule
-from jddist.processes.levy.records import ExtremeGrowth
-from jddist.processes.moves import NUMBERS_AT_A_TIME, Moves, MoveSource, Tiles, jobs_for
+from jddist.processes.levy.records import ExtremeGrowth, relative
+from jddist.processes.moves import NUMBERS_AT_A_TIME, Layout, Moves, MoveSource, Tiles, jobs_for
 from jddist.processes.outcomes import InnerPoints
 from jddist.processes.periods import Period
+
+T = TypeVar("T")
 
 _KEPT_RULES = 64  # A rule takes about as long to build as a batch of points to draw.
 # A monitored path's rough shape is quasi-random too, which leaves one asset about a third of the variance.
@@ -34,12 +37,21 @@ class SharedMoves(MoveSource):
         self._process, self._lead, self._numeraire = process, (lead, only_lead), numeraire
         self.spot, self.homogeneous = process.spot, not process.curves.dividends.cash.any()
         self._rules: dict[Hashable, MoveRule] = {}
+        self._growth_rules: dict[Hashable, GrowthRule] = {}
         self._laws: dict[Period, Hashable] = {}
 
     def shifted(self, x: np.ndarray, period: Period) -> np.ndarray:
         return self._process.shifted(x, period)
 
+    def _ends_only(self, period: Period) -> bool:
+        """Whether its inner points are a `GrowthRule`'s as they are."""
+        return not (period.monitor or self._numeraire) and _leaps(self._process, period)
+
     def law(self, period: Period) -> Hashable:
+        """Leaps of one length share their noise, whatever their volatilities and dividends."""
+        return period.years if self._ends_only(period) else self._exact_law(period)
+
+    def _exact_law(self, period: Period) -> Hashable:
         if period not in self._laws:
             intervals = self._process.intervals(period, by_drivers=False)
             parts = [*self._process.curves.variance.pieces(period.start, period.end), intervals.cash]
@@ -58,42 +70,50 @@ class SharedMoves(MoveSource):
             return process.cost(period), 0
         payments = np.count_nonzero(process.intervals(period).cash)
         dearer = sum(50 * s.heavy_tailed + (20 + 8 * n) * (not s.shared) for s in process.sources)
-        return 3 + 0.4 * process.cost(Period(0, period.years)) + dearer + payments * (2 + n / 20), 0
+        return 3 + 0.3 * process.cost(Period(0, period.years)) + dearer + payments * (0.5 + n / 20), 0
 
     def rule(self, period: Period, points: int) -> MoveRule:
-        key = self.law(period), points
+        key = self._exact_law(period), points
         if (rule := self._rules.get(key)) is None:
             if self._numeraire:
                 rule = self._numeraire.mixed_rule(period, points, lambda p, size: self._rule(p, period, size))
             else:
                 rule = self._rule(self._process, period, points)
-            self._rules = {key: rule} | dict(list(self._rules.items())[:_KEPT_RULES])
+            self._rules = _with(self._rules, key, rule)
         return rule
 
     def _rule(self, process: Dynamics, period: Period, points: int) -> MoveRule:
-        intervals, years = process.intervals(period, by_drivers=False), period.years
         if not _leaps(process, period):
             return _walking_rule(process, period, points)
-        covariance = process.covariance(period.start, period.end)
-        drift = process.excess_drift(covariance) * years
-        like = process.base.covariance(period.start, period.end) * years if process.base else None
-        payments = None if intervals.direct else process.payments(period)
-        growth_rule = GrowthRule(
-            process.sources, drift, covariance * years, years, points, *self._lead, like, payments
-        )
+        growth_rule = GrowthRule(process.sources, period.years, [_leap(process, period)], *self._lead)
 
         def draw(rng: np.random.Generator, groups: int) -> tuple[Moves, np.ndarray]:
-            growth, owed, weights = growth_rule.draw(rng, groups)
-            record, flat = ExtremeGrowth(period.monitor, process.spot), growth.reshape(len(growth), -1)
-            if owed is not None:
-                record.owed = owed.reshape(flat.shape)
-            elif intervals.cash.any():
-                record.pay(flat, intervals.cash[0])
-            if intervals.monitored[-1]:
-                record.observe(flat)
-            return _in_sets(record.moves(flat), weights)
+            ((_, tiles, weights),) = growth_rule.draw(rng, groups, points)
+            growth, *owed = tiles[0].transpose(2, 3, 0, 1, 4).reshape(*tiles.shape[3:5], -1)
+            record = ExtremeGrowth(period.monitor, process.spot)
+            record.owed = owed[0] if owed else None
+            if process.intervals(period, by_drivers=False).monitored[-1]:
+                record.observe(growth)
+            return _in_sets(record.moves(growth), weights)
 
         return draw
+
+    def _drawn(
+        self, rng: np.random.Generator, periods: dict[Hashable, Period], groups: int, points: int
+    ) -> Iterator[tuple[int, np.ndarray, np.ndarray, Layout]]:
+        """As `GrowthRule.draw`, with the layout, for a period of each exact law."""
+        process, key, (period, *_) = self._process, tuple(periods), periods.values()
+        if not self._ends_only(period):
+            moves, weights = self.rule(period, points)(rng, groups)
+            tiles, layout = moves.tiled()
+            yield 0, tiles.reshape(1, len(weights), -1, *tiles.shape[1:]), weights, layout
+            return
+        if (rule := self._growth_rules.get(key)) is None:
+            leaps = [_leap(process, period) for period in periods.values()]
+            rule = GrowthRule(process.sources, period.years, leaps, *self._lead)
+            self._growth_rules = _with(self._growth_rules, key, rule)
+        for drawn in rule.draw(rng, groups, points):
+            yield *drawn, rule.layout
 
     def tiles(
         self,
@@ -104,13 +124,21 @@ class SharedMoves(MoveSource):
         points: int,
         share: int,
     ) -> Iterator[Tiles]:
-        rule, groups = self.rule(periods[0], points), wanted.shape[1] // (GROUP * share)
+        laws, groups = [*map(self._exact_law, periods)], wanted.shape[1] // (GROUP * share)
+        distinct = dict(zip(laws, periods, strict=True))
+        numbers = np.array([*map(list(distinct).index, laws)], np.int32)
         most = max(1, NUMBERS_AT_A_TIME // (GROUP * points * len(self.spot)))
         for done in range(0, groups, most):
-            moves, weights = rule(rng, min(most, groups - done))
-            length, (tiles, layout) = weights.shape[1] // LANES, moves.tiled()
-            jobs = jobs_for(wanted, share, done * GROUP, np.arange(len(weights)) * length, length)
-            yield Tiles(jobs, length, tiles, weights.reshape(-1, LANES), layout)
+            for first, tiles, weights, layout in self._drawn(rng, distinct, min(most, groups - done), points):
+                count, sets, length = tiles.shape[:3]
+                here = (numbers >= first) & (numbers < first + count)
+                served = wanted if here.all() else wanted & here[:, None]
+                jobs = jobs_for(served, share, done * GROUP, np.arange(sets) * length, length)
+                if count > 1:
+                    jobs[:, 2] += (numbers - first)[jobs[:, 0]] * (sets * length)
+                yield Tiles(
+                    jobs, length, tiles.reshape(-1, *tiles.shape[3:]), weights.reshape(-1, LANES), layout
+                )
 
     def forward_points(self, period: Period) -> Callable[[np.ndarray], InnerPoints]:
         n, (moves, weights) = len(self.spot), self.rule(period, _FIXED_POINTS)(stream(0, "remote"), 1)
@@ -120,6 +148,22 @@ class SharedMoves(MoveSource):
         growth -= np.log(np.exp(growth) @ shares)[..., None]
         fixed = Moves(growth, owed=None if moves.owed is None else moves.owed[:, :sets].reshape(n, 1, -1))
         return lambda x: InnerPoints(fixed.apply(self.shifted(x, period)[..., None], self.spot)[0], shares)
+
+
+def _with(kept: dict[Hashable, T], key: Hashable, new: T) -> dict[Hashable, T]:
+    """A copy, since other threads may be reading."""
+    return {key: new} | dict(list(kept.items())[:_KEPT_RULES])
+
+
+def _leap(process: Dynamics, period: Period) -> Leap:
+    intervals, covariance = process.intervals(period, False), process.covariance(period.start, period.end)
+    return Leap(
+        process.excess_drift(covariance) * period.years,
+        covariance * period.years,
+        process.base.covariance(period.start, period.end) * period.years if process.base else None,
+        None if intervals.direct else process.payments(period),
+        relative(intervals.cash[0] * intervals.direct, process.spot)[:, 0],
+    )
 
 
 def _leaps(process: Dynamics, period: Period) -> bool:

@@ -21,3 +21,7 @@ class RunError(RuntimeError):
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+class LateInputError(RunError):
+    """Scenarios failed only for bad input that the work itself brought out. The command exits with 2."""

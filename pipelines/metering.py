@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,6 +70,10 @@ def _process(*command: Any) -> Iterator[int]:
             process.kill()
 
 
+def worker(address: str, threads: int) -> AbstractContextManager[int]:
+    return _process(*_DASK, "worker", address, *_LOOPBACK, "--no-nanny", "--nthreads", threads)
+
+
 @contextmanager
 def cluster(workers: int, stand_in_threads: int = 0) -> Iterator[Cluster]:
     """Workers of one thread each, or stand-ins with so many threads each."""
@@ -80,10 +84,12 @@ def cluster(workers: int, stand_in_threads: int = 0) -> Iterator[Cluster]:
         client = stack.enter_context(Client(scheduler_file=str(file), set_as_default=False, timeout=60))
         address = json.loads(file.read_text())["address"]
         if stand_in_threads:
-            commands = [[sys.executable, "-m", "pipelines.stand_ins", address, workers, stand_in_threads]]
+            processes = [
+                _process(sys.executable, "-m", "pipelines.stand_ins", address, workers, stand_in_threads)
+            ]
         else:
-            commands = [[*_DASK, "worker", address, *_LOOPBACK, "--no-nanny", "--nthreads", 1]] * workers
-        others = [stack.enter_context(_process(*command)) for command in commands]
+            processes = [worker(address, 1) for _ in range(workers)]
+        others = [stack.enter_context(process) for process in processes]
         client.wait_for_workers(workers, timeout=300)
         client.close()
         yield Cluster(address, others)

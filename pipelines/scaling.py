@@ -1,24 +1,29 @@
 """Time and memory against paths, workers and the length of a book. It needs two idle cores.
 
-python -m pipelines.scaling [paths] [workers] [feeding] [books] [limit]
+python -m pipelines.scaling [paths] [workers] [feeding] [books] [limit] [growth]
 """
 
 from __future__ import annotations
 
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 import numpy as np
+from distributed import Client
 
 import jddist
 from pipelines.measuring import table
-from pipelines.metering import IDLE_SECONDS, cluster, measure
+from pipelines.metering import IDLE_SECONDS, cluster, measure, worker
 from pipelines.references import case
 
 PAIR = case("paper-n2-l1-s40").scenario
 LARGE = case("desk-min-put-10").scenario.with_values({"rtol": 8e-5})  # About 15 s on one worker.
+BASKET = case("desk-basket-put-30").scenario
+_LOOK_SECONDS, _WATCHED = 0.1, 200  # between two looks at a scheduler, and how many to take
 TINY = {
     "method": "longstaff-schwartz",
     "periods": 2,
@@ -125,8 +130,41 @@ def limit() -> None:
     table("Stand-in workers", [*header, "scheduler ms a task", "idle load", "threads at full load"], rows)
 
 
+def _running(dask_scheduler: Any) -> tuple[int, int, bool]:
+    """The threads, those that have a task, and whether the book is still being checked."""
+    workers = dask_scheduler.workers.values()
+    checking = any(task.prefix.name == "survey" for each in workers for task in each.processing)
+    busy = sum(min(len(each.processing), each.nthreads) for each in workers)
+    return sum(each.nthreads for each in workers), busy, checking
+
+
+def growth() -> None:
+    """The run is watched until it has been pricing for a while, and is then stopped."""
+    seen: dict[bool, list[int]] = {True: [], False: []}
+
+    def stop(*_: Any) -> None:
+        if len(seen[False]) >= _WATCHED:
+            raise InterruptedError
+
+    with cluster(1) as one, Client(one.address, set_as_default=False) as client, ExitStack() as stack:
+        thread = stack.enter_context(ThreadPoolExecutor(1))
+        run = thread.submit(jddist.price, copies(BASKET, 3000), client=client, progress=stop)
+        while not (run.done() or client.run_on_scheduler(_running)[2]):
+            time.sleep(_LOOK_SECONDS)
+        with worker(one.address, 16):
+            while not run.done():
+                threads, busy, checking = client.run_on_scheduler(_running)
+                seen[checking] += [busy] * (threads > 1)
+                time.sleep(_LOOK_SECONDS)
+    if not isinstance(run.exception(), InterruptedError):
+        run.result()
+    row = [3000, *(f"{np.median(counts):.0f}" if counts else "" for counts in seen.values()), 14]
+    header = ["baskets", "while they are checked", "while they are priced", "aim"]
+    table("Tasks running at once, in the median, on one thread that 16 have joined", header, [row])
+
+
 def main(*names: str) -> None:
-    studies = {study.__name__: study for study in (paths, workers, feeding, books, limit)}
+    studies = {study.__name__: study for study in (paths, workers, feeding, books, limit, growth)}
     if unknown := set(names) - set(studies):
         sys.exit(f"There is no study {min(unknown)!r}. Name any of: {', '.join(studies)}.")
     for name in names or studies:

@@ -8,6 +8,7 @@ A trade waits for its ``max_effort`` in seconds, and is then given the figures o
 from __future__ import annotations
 
 import asyncio
+import gc
 import logging
 import sys
 import time
@@ -26,6 +27,7 @@ _QUIET = {
     "distributed.admin.system-monitor.interval": "60s",
     "distributed.admin.system-monitor.gil.enabled": False,
 }
+_SWITCH_SECONDS = 0.1  # Each thread that waits for the lock wakes up this often, to ask for it.
 
 
 def _only_wait() -> None:
@@ -44,6 +46,9 @@ def _only_wait() -> None:
 async def _serve(address: str, workers: int, threads: int) -> None:
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False, "memory_limit": 0}
     started = [await Worker(address, nthreads=threads, **options) for _ in range(workers)]
+    # A collection, or a wait for the interpreter's lock, would hold up all the workers in place of one.
+    gc.disable()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     await asyncio.gather(*(worker.finished() for worker in started))
 
 

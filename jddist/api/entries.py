@@ -62,10 +62,12 @@ class Pricer:
         outcomes: list[Outcome | Exception] = []
         tables: dict[str, Any] = {}
         for index, scenario in numbered:
-            folder = dataclasses.replace(self.store.folder(index, files), keeps_records=self.lasting)
+            folder = dataclasses.replace(
+                self.store.folder(index, files), keeps_records=self.lasting, one_process=True
+            )
             try:
                 found = self.outcome(index, scenario, folder, InlinePool)
-                given = _shared(found.entry["input"], tables)
+                given = {key: _shared(value, tables) for key, value in found.entry["input"].items()}
                 outcomes.append(found._replace(entry=found.entry | {"input": given}))
             except (StoreError, CancelledError):
                 raise
@@ -94,7 +96,7 @@ class Pricer:
         else:
             folder.begin(scenario.name)
             found = Outcome(_priced(pool(folder), scenario, greeks), written=True)
-        if not self.keep_increments:
+        if not self.keep_increments and (self.lasting or folder.spilled or not folder.one_process):
             drop_loose_increments(folder)
         return found
 
@@ -110,9 +112,13 @@ class Pricer:
 
 def _shared(value: Any, seen: dict[str, Any]) -> Any:
     """An equal value whose tables and lists are those already `seen`, so that the client holds each once."""
-    if isinstance(value, dict):
-        return seen.setdefault(repr(value), {key: _shared(item, seen) for key, item in value.items()})
-    return seen.setdefault(repr(value), value) if isinstance(value, list) else value
+    if not isinstance(value, dict | list):
+        return value
+    if (text := repr(value)) not in seen:
+        seen[text] = (
+            {k: _shared(item, seen) for k, item in value.items()} if isinstance(value, dict) else value
+        )
+    return seen[text]
 
 
 def _labels(scenario: Scenario) -> dict[str, Any]:

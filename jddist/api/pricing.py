@@ -13,9 +13,10 @@ from jddist.api import preparing, stored
 from jddist.api.entries import Outcome, Pricer
 from jddist.api.preparing import Location
 from jddist.api.starting import Connect, Options, Started, started
-from jddist.errors import InputError, RunError
+from jddist.errors import InputError, LateInputError, RunError
 from jddist.methods.problem import Problem
 from jddist.results.keys import GREEKS
+from jddist.results.listing import Listing, Read
 from jddist.runtime.clusters import borrow_or_embed
 from jddist.runtime.dispatch import SpreadPool
 from jddist.runtime.packs import PackedFiles
@@ -91,16 +92,17 @@ def price(
         keep_increments=keep_increments,
         progress=progress,
         timeout=timeout,
+        labelled=True,
     )
-    result = stored.labelled(run.entries, run.attrs) if run.labelled is None else run.labelled
+    assert run.labelled is not None
     if run.failure:
-        run.failure.result = result if run.entries else None
+        run.failure.result = run.labelled if run.entries else None
         raise run.failure
-    return result
+    return run.labelled
 
 
 class Priced(NamedTuple):
-    """A run's finished scenarios and its facts, what failed, and the Dataset if a store needed one."""
+    """A run's finished scenarios and its facts, what failed, and the Dataset if one was needed."""
 
     entries: list[dict[str, Any]]
     attrs: dict[str, Any]
@@ -119,9 +121,10 @@ def price_entries(
     timeout: float | None = None,
     origin: Mapping[str, Any] | None = None,
     repeats: float = 1.0,
+    labelled: bool = False,
     then: Callable[[Started, dict[int, dict[str, Any]]], None] | None = None,
 ) -> Priced:
-    """`price` for checked scenarios. Without a store it needs no xarray.
+    """`price` for checked scenarios. It needs xarray only for a store, or a `labelled` result.
 
     `origin` joins the run's facts. `then` is given the run and its finished entries by their places, while
     the cluster and the store, with all its records, are still there. With it, the whole run costs about
@@ -134,21 +137,25 @@ def price_entries(
         "date": dt.date.today().isoformat(),
         "origin": origin or {},
     }
-    labelled = None
+    result, labelled = None, labelled or store is not None
     with started(book, connect, options, facts) as run:
-        outcomes = _Book(book, run, options, progress, lasting=store is not None or bool(then)).outcomes()
+        work = _Book(book, run, options, progress, lasting=store is not None or bool(then))
+        outcomes = work.outcomes(reads=labelled)
         done = {index: found for index, found in enumerate(outcomes) if isinstance(found, Outcome)}
-        entries = [found.entry if greeks else _without_greeks(found.entry) for found in done.values()]
+        entries = [found.entry for found in done.values()]
         written = any(found.written for found in done.values())
         header = run.header | facts if written else run.header
         attrs = stored.facts_of(header) | dict(origin or {})
-        if store is not None and entries:
+        if labelled:
+            from jddist.results import dataset
+
+            result = dataset.labelled(Listing(entries, attrs, [work.read.pop(index) for index in done]))
+        if store is not None and result is not None and entries:
             run.store.describe(header)
             if run.resumed and not options.keep_increments:
                 run.store.drop_increments(done)
-            labelled = stored.labelled(entries, attrs)
-            if written or not stored.has_result(run.store, labelled):
-                stored.save_result(run.store, labelled)
+            if written or not stored.has_result(run.store, result):
+                stored.save_result(run.store, result)
         if then:
             then(run, dict(zip(done, entries, strict=True)))
     for found in done.values():
@@ -158,7 +165,7 @@ def price_entries(
                 "again. Its figures are sound. For new paths, price it into another store.",
                 found.entry["name"],
             )
-    return Priced(entries, attrs, _failure(book, outcomes), labelled)
+    return Priced(entries, attrs, _failure(book, outcomes), result)
 
 
 def run_alone(problem: Problem, client: Client | None, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -179,7 +186,13 @@ def _spread_folder(run: Started, index: int, lasting: bool) -> Folder:
 
 
 class _Book:
-    """A book's work, as the dispatcher takes it."""
+    """A book's work, as the dispatcher takes it.
+
+    Attributes
+    ----------
+    read : dict
+        The finished entries by their places, as a Dataset takes them.
+    """
 
     def __init__(
         self,
@@ -192,13 +205,18 @@ class _Book:
         self._scenarios, self._run, self._progress, self._done = scenarios, run, progress, 0
         packs = options.store is not None and len(scenarios) > _LONGEST_LOOSE and run.header["format"] > 1
         self._pricer = Pricer(run.store, options.greeks, options.keep_increments, lasting, run.resumed, packs)
+        self.read: dict[int, Read] = {}
 
-    def outcomes(self) -> list[Outcome | BaseException]:
-        """In input order."""
+    def outcomes(self, reads: bool) -> list[Outcome | BaseException]:
+        """In input order. If it `reads` them, it does so while the workers go on."""
         needs, found = self._run.needs, {}
         plan = Handout([need.effort for need in needs], [not need.finished for need in needs])
         self._report("starting")
         for index, outcome in self._run.dispatcher.each(plan, self):
+            if isinstance(outcome, Outcome):
+                outcome = outcome if self._pricer.greeks else _without_greeks(outcome)
+                if reads:
+                    self.read[index] = Read.of(outcome.entry, with_text=True)
             found[index], self._done = outcome, self._done + 1
             self._report("done")
         return [found[index] for index in range(len(needs))]
@@ -225,10 +243,11 @@ class _Book:
             self._progress(self._done, len(self._scenarios), text)
 
 
-def _without_greeks(entry: dict[str, Any]) -> dict[str, Any]:
-    if all(row.keys().isdisjoint(GREEKS) for row in entry["rows"]):
-        return entry
-    return entry | {"rows": [{k: v for k, v in row.items() if k not in GREEKS} for row in entry["rows"]]}
+def _without_greeks(outcome: Outcome) -> Outcome:
+    if all(row.keys().isdisjoint(GREEKS) for row in outcome.entry["rows"]):
+        return outcome
+    rows = [{k: v for k, v in row.items() if k not in GREEKS} for row in outcome.entry["rows"]]
+    return outcome._replace(entry=outcome.entry | {"rows": rows})
 
 
 def _failure(book: Sequence[Scenario], outcomes: Sequence[Outcome | BaseException]) -> RunError | None:
@@ -237,7 +256,8 @@ def _failure(book: Sequence[Scenario], outcomes: Sequence[Outcome | BaseExceptio
         return None
     lines = [f"  {name}: {cause_of(error)}" for name, error in failed[:_FAILURES_NAMED]]
     lines += [f"  and {len(failed) - _FAILURES_NAMED} more"] * (len(failed) > _FAILURES_NAMED)
-    failure = RunError("\n".join([f"{len(failed)} of {len(book)} scenarios failed:", *lines]))
+    kind = LateInputError if all(isinstance(error, InputError) for _, error in failed) else RunError
+    failure = kind("\n".join([f"{len(failed)} of {len(book)} scenarios failed:", *lines]))
     failure.__cause__ = failed[0][1]
     return failure
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import functools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,6 +17,7 @@ from jddist.runtime.dispatch import Dispatcher, SpreadPool
 from jddist.runtime.files import StoreError
 from jddist.runtime.packs import SHELF
 from jddist.runtime.pool import Task
+from jddist.runtime.process import old_objects_frozen
 from jddist.runtime.store import Header, Store, temporary
 from jddist.runtime.workers import Threads
 from jddist.scenario import Scenario
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 
 Connect = Callable[..., AbstractContextManager["Client | None"]]
 """``connect(small=...)`` gives a client, or for a small run perhaps none."""
+_LONG_BOOK = 1000  # scenarios, whose results are enough new objects to set off a full collection
+_SURVEYED_A_TASK = 3  # scenarios take about as long to resolve as one task does to send and fetch
 
 
 class Options(NamedTuple):
@@ -70,6 +74,8 @@ def started(
     holds_run = functools.partial(stored.holds_run, given, book) if given else bool
     resumed = given if given and given.check(run, holds_run) else None
     with ExitStack() as stack:
+        if len(book) >= _LONG_BOOK:
+            stack.enter_context(old_objects_frozen())
         surveyed = len(book) <= needs.SURVEYED_HERE
         found = needs.survey(book, 0, resumed, options.greeks) if surveyed else []
         client = stack.enter_context(connect(small=surveyed and needs.is_small(found, options.repeats)))
@@ -94,8 +100,12 @@ def started(
 def _survey(
     dispatcher: Dispatcher, book: Sequence[Scenario], store: Store, resumed: Store | None, greeks: bool
 ) -> list[Need]:
-    """Resolving a scenario takes milliseconds, which the client cannot spare for each of a long book."""
-    size = min(SHELF, max(needs.SURVEYED_HERE, len(book) // dispatcher.workers.threads))
+    """Resolving a scenario takes milliseconds, which the client cannot spare for each of a long book.
+
+    The tasks' size balances the time to send them all against the time to do one, so that it suits whatever
+    workers join meanwhile.
+    """
+    size = min(SHELF, max(needs.SURVEYED_HERE, math.isqrt(_SURVEYED_A_TASK * len(book))))
     tasks = (Task(needs.survey, book[k : k + size], k, resumed, greeks) for k in range(0, len(book), size))
     return [need for part in SpreadPool(dispatcher, store.folder(0)).map(tasks) for need in part]
 

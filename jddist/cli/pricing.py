@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jddist.cli.terminal import DONE, FAILED, emit, progress, tell, width
-from jddist.errors import InputError, RunError
+from jddist.cli.terminal import BAD_INPUT, DONE, FAILED, emit, progress, tell, width
+from jddist.errors import InputError, LateInputError, RunError
 from jddist.results.files import json_lines, saver
 from jddist.results.listing import Listing
 from jddist.runtime.clusters import Tls, connect
@@ -168,4 +168,6 @@ def price(asked: Request, greeks: bool) -> int:
         status = print_result(listing, asked.as_json)
     for failure in failures:
         tell(f"Error: {failure}")
-    return FAILED if failures else status
+    if not all(isinstance(failure, LateInputError) for failure in failures):
+        return FAILED
+    return BAD_INPUT if failures else status

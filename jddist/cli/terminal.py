@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn, TextIO
 
-from jddist.errors import InputError, RunError
+from jddist.errors import InputError, LateInputError, RunError
 from jddist.results.text import printable
 from jddist.runtime.deploy.signals import interruptible
 
@@ -114,7 +114,7 @@ def _interrupted(error: BaseException | None) -> bool:
 def _leave(error: BaseException) -> NoReturn:
     if _interrupted(error):
         status, message = INTERRUPTED, "Interrupted."
-    elif isinstance(error, InputError):
+    elif isinstance(error, InputError | LateInputError):
         status, message = BAD_INPUT, f"Error: {error}"
     elif isinstance(error, RunError | OSError):
         status, message = FAILED, f"Error: {error}"

@@ -87,7 +87,7 @@ def labelled(listing: Listing) -> xr.Dataset:
     data["assets"] = ("scenario", np.array([trade.assets for trade in trades], dtype=np.int64))
     data["seed"] = ("scenario", _labels([trade.seed for trade in trades]))
     data["confidence"] = ("scenario", [trade.confidence for trade in trades])
-    data["input"] = ("scenario", _text([json.dumps(trade.given) for trade in trades]))
+    data["input"] = ("scenario", _text(listing.inputs()))
     for title, shown in listing.kept.items():
         while shown in ANCILLARY or shown in data or shown in coords:
             shown += " (kept)"

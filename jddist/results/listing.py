@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from jddist.results.keys import FIGURES, GREEKS, GROUPS, LABELS, LISTS, OCCASIONAL, STANDING
 from jddist.results.schedules import SCHEDULES
 from jddist.results.trade import AGREES, Trade
 
-_EVERY_KEY = (*FIGURES, *GREEKS, *OCCASIONAL)
+_NO_FIGURES = dict.fromkeys((*FIGURES, *GREEKS, *OCCASIONAL))
 _BY_DATE = (*SCHEDULES, "history")
 VERY_WIDE = "very wide"
 _VERY_WIDE_SHARE = 0.25  # Of the price. Past this, the midpoint may be wrong in its first digit.
@@ -33,9 +34,10 @@ class Row(dict[str, Any]):
     def __init__(self, trade: Trade, figures: Mapping[str, Any]) -> None:
         super().__init__(scenario=trade.name, method=figures["method"])
         self.trade, self.sizes = trade, figures.get("sizes") or {}
-        self.update(
-            (key, figures.get(key) if key in _BY_DATE else _finite(figures.get(key))) for key in _EVERY_KEY
-        )
+        self.update(_NO_FIGURES)
+        for key, figure in figures.items():
+            if key in _NO_FIGURES:
+                self[key] = figure if key in _BY_DATE else _finite(figure)
         self.tolerance, self.scale, self.allowance = _finite(figures.get("tolerance")), 0.0, 0.0
         self["converged"] = self["converged"] in (None, True)
         self["quantity"], self["quote"] = trade.quantity, trade.quote
@@ -92,10 +94,26 @@ class Row(dict[str, Any]):
 
 
 def _finite(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, list | tuple):
         items = [_finite(item) for item in value]
         return items if any(item is not None for item in items) else None
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
+
+
+class Read(NamedTuple):
+    """An entry as the outputs take it, perhaps with its input as JSON `text`, which a Dataset holds."""
+
+    trade: Trade
+    rows: list[Row]
+    text: str = ""
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any], with_text: bool = False) -> Read:
+        trade = Trade(entry["name"], entry["input"], entry["swept"])
+        rows = [Row(trade, figures) for figures in entry["rows"]]
+        return cls(trade, rows, json.dumps(trade.given) if with_text else "")
 
 
 class Listing:
@@ -108,6 +126,8 @@ class Listing:
         its ``swept`` values, and ``rows`` with a method's figures and ``sizes`` each.
     attrs : dict
         JSON-able facts about the run, such as ``versions`` and ``scenarios_planned``.
+    read : sequence of Read, optional
+        The entries, if they were read as they came.
 
     Attributes
     ----------
@@ -117,14 +137,16 @@ class Listing:
     rows : list of Row
     """
 
-    def __init__(self, entries: Sequence[Mapping[str, Any]], attrs: Mapping[str, Any]) -> None:
-        self.entries, self.attrs = entries, dict(attrs)
-        self.trades = [Trade(entry["name"], entry["input"], entry["swept"]) for entry in entries]
-        self.by_trade = [
-            [Row(trade, figures) for figures in entry["rows"]]
-            for trade, entry in zip(self.trades, entries, strict=True)
-        ]
-        self.rows = [row for rows in self.by_trade for row in rows]
+    def __init__(
+        self, entries: Sequence[Mapping[str, Any]], attrs: Mapping[str, Any], read: Sequence[Read] = ()
+    ) -> None:
+        self.entries, self.attrs, read = entries, dict(attrs), read or [*map(Read.of, entries)]
+        self.trades, self.by_trade = [each.trade for each in read], [each.rows for each in read]
+        self.rows, self._read = [row for rows in self.by_trade for row in rows], read
+
+    def inputs(self) -> list[str]:
+        """Each trade's input as JSON text."""
+        return [each.text or json.dumps(each.trade.given) for each in self._read]
 
     def part(self, places: Sequence[int]) -> Listing:
         """The trades at these places."""
@@ -146,7 +168,12 @@ class Listing:
             return True
         if group[0] in SCHEDULES:
             return any(row[group[0]] is not None for row in self.rows)
-        return any(row[key] not in (None, []) for row in self.rows for key in group)
+        return any(row[key] not in (None, []) for key in self._given.intersection(group) for row in self.rows)
+
+    @cached_property
+    def _given(self) -> set[str]:
+        """The keys that any row may have a figure for, which spares a long book a search for the others."""
+        return {"quote", "notices"}.union(*(row for entry in self.entries for row in entry["rows"]))
 
     def shows(self, key: str) -> bool:
         """Whether a table has anything to say under `key`."""

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from jddist.errors import RunError
@@ -134,10 +135,10 @@ class Dispatcher:
         if error is None and spread:
             return [(indices[0], future.result())]
         if error is None:
-            outcomes, seconds = future.result()[0].value
-            plan.learn(indices[: len(outcomes)], seconds)
-            plan.put_back(indices[len(outcomes) :])
-            return zip(indices, outcomes, strict=False)
+            batch = future.result()[0].value
+            plan.learn(indices[: len(batch.outcomes)], batch.seconds)
+            plan.put_back(indices[len(batch.outcomes) :])
+            return zip(indices, batch.outcomes, strict=False)
         if isinstance(error, StoreError | UnfitWorker):  # Every other scenario would fail too.
             raise error
         if self.workers.was_lost(error):
@@ -160,9 +161,17 @@ def _direct(future: Future[Any], work: Work, index: int) -> None:
         future.set_exception(error)
 
 
-def _clocked(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+@dataclass
+class _Batch:
+    """Not a tuple, which dask would walk through twice to measure its size."""
+
+    outcomes: list[Any]
+    seconds: float
+
+
+def _clocked(function: Callable[..., Any], *arguments: Any) -> _Batch:
     started = time.monotonic()
-    return function(*arguments), time.monotonic() - started
+    return _Batch(function(*arguments), time.monotonic() - started)
 
 
 class SpreadPool(Pool):

@@ -14,6 +14,8 @@ from jddist.runtime.packs import SHELF
 BATCH_SECONDS = 5.0
 """A task of whole scenarios: long beside the 5 ms that it costs the scheduler, and short enough to lose."""
 _SHORTEST_BATCH = 0.25  # seconds, at the end of a run
+# Seconds between the ends of two tasks, on any threads. Were they closer, the scheduler would fall behind.
+_TASK_INTERVAL = 0.01
 _LONGEST_WHOLE = 60.0  # seconds; a worker that joins later could not help with more
 _SHORT_BOOK = 8  # Up to here every scenario is spread: an estimate may be far off, and little hides that.
 _LAST_FEW = 16  # The most scenarios that are spread only because workers would idle beside them.
@@ -44,6 +46,7 @@ class Handout:
         self._waiting, self._left = deque(range(len(efforts))), sum(efforts)
         self._expected = self._taken = _TRUST_SECONDS
         self._apart: set[int] = set()
+        self._last_pieces = self._last_threads = 0
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -65,17 +68,31 @@ class Handout:
         first = self._waiting[0]
         if self._spreads(first, pace, share, threads):
             return Piece([self._pop()], spread=True)
-        # Several tasks a thread are under way, so a larger part of the share would outlast the others.
-        room = max(_SHORTEST_BATCH, min(BATCH_SECONDS, share / 3)) / pace - self._efforts[first]
-        indices = [self._pop()]
+        least, wanted, most = (
+            s / pace for s in (_SHORTEST_BATCH, self._length(share, threads), BATCH_SECONDS)
+        )
+        indices, effort = [self._pop()], self._efforts[first]
         while self._waiting and first not in self._apart:
             index = self._waiting[0]
-            room -= self._efforts[index]
-            fits = room >= 0 and index // SHELF == first // SHELF and index not in self._apart
-            if not fits or self._spreads(index, pace, share, threads):
+            effort += self._efforts[index]
+            fits = effort <= min(most, max(least, wanted + self._efforts[index] / 2))
+            joins = index // SHELF == first // SHELF and index not in self._apart
+            if not (fits and joins) or self._spreads(index, pace, share, threads):
                 break
             indices.append(self._pop())
         return Piece(indices)
+
+    def _length(self, share: float, threads: int) -> float:
+        """The next task's seconds. Where they can shrink no further, each thread gets equally many more."""
+        shortest = min(_TASK_INTERVAL * threads, BATCH_SECONDS)
+        # Several tasks a thread are under way, so a larger part of the share would outlast the others.
+        if share / 3 > shortest:
+            self._last_pieces = 0
+            return share / 3
+        if not self._last_pieces or threads != self._last_threads:
+            self._last_pieces, self._last_threads = threads * max(1, int(share / shortest)), threads
+        self._last_pieces -= 1
+        return share * threads / (self._last_pieces + 1)
 
     def _pop(self) -> int:
         self._left -= self._efforts[self._waiting[0]]

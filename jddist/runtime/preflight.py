@@ -17,7 +17,7 @@ from weakref import WeakKeyDictionary
 from jddist.errors import RunError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Worker
 
 DEFAULT_TIMEOUT = 120.0  # seconds
 PACKAGES = (
@@ -47,6 +47,8 @@ class Growth(NamedTuple):
 growth: WeakKeyDictionary[Client, Growth] = WeakKeyDictionary()
 _same_versions: WeakKeyDictionary[Client, set[str]] = WeakKeyDictionary()
 
+_probed: dict[str, bytes] = {}  # On a worker: the last probe that it passed. No two runs have the same.
+
 
 class UnfitWorker(RunError):
     """A worker has failed a check. That ends the run, whenever it joined."""
@@ -72,7 +74,8 @@ class Requirements(NamedTuple):
         worker = get_worker()
         _compare(f"Worker {worker.address}", _versions(), self.versions)
         try:
-            pickle.loads(self.probe)()
+            if _probed.get(worker.address) != self.probe:
+                pickle.loads(self.probe)()
         except Exception as error:
             raise _without_store(worker.address, error) from error
         if 0 < (memory := (worker.memory_manager.memory_limit or 0) // worker.state.nthreads) < self.memory:
@@ -214,7 +217,7 @@ def _compare(who: str, theirs: dict[str, str] | Exception, wanted: dict[str, str
         raise UnfitWorker(f"{who} has {', '.join(differences)}. {remedy}")
 
 
-async def _run_probe(probe: Callable[[], object], timeout: float) -> int | str:
+async def _run_probe(probe: bytes, timeout: float, dask_worker: Worker) -> int | str:
     """On a worker: its machine's memory in bytes, or what went wrong with the probe."""
     import asyncio
 
@@ -222,11 +225,12 @@ async def _run_probe(probe: Callable[[], object], timeout: float) -> int | str:
 
     try:
         # Not on the event loop, which a store that hangs would stop, and not behind queued tasks.
-        await asyncio.wait_for(asyncio.to_thread(probe), timeout)
+        await asyncio.wait_for(asyncio.to_thread(pickle.loads(probe)), timeout)
     except TimeoutError:
         return f"no answer within {timeout:g} s"
     except Exception as error:
         return _reason(error)
+    _probed[dask_worker.address] = probe
     return int(MEMORY_LIMIT)
 
 
@@ -234,7 +238,9 @@ def _check_store(
     client: Client, workers: list[str], probe: Callable[[], object], timeout: float
 ) -> dict[str, int]:
     """Probe the store from each worker, and return the memory of each one's machine in bytes."""
-    answers = _ask(client, workers, _run_probe, probe, max(timeout, _SHORTEST_PROBE))
+    import cloudpickle
+
+    answers = _ask(client, workers, _run_probe, cloudpickle.dumps(probe), max(timeout, _SHORTEST_PROBE))
     for worker, answer in answers.items():
         if not isinstance(answer, int):
             raise _without_store(worker, answer)

@@ -1,9 +1,10 @@
-"""What a process that runs tasks needs from BLAS and from the allocator."""
+"""What a process that runs tasks needs from BLAS, the allocator and the garbage collector."""
 
 from __future__ import annotations
 
 import ctypes
 import functools
+import gc
 import os
 import platform
 import sys
@@ -68,6 +69,19 @@ def _blas_libraries() -> ThreadpoolController:
 
 one_blas_thread = Shared(lambda: _blas_libraries().limit(limits=1, user_api="blas"))
 """More BLAS threads would fight the workers, and change the order of sums."""
+
+
+@contextmanager
+def _frozen() -> Iterator[None]:
+    with ExitStack() as stack:
+        if not gc.get_freeze_count():  # Else the caller has its own plans.
+            gc.freeze()
+            stack.callback(gc.unfreeze)
+        yield
+
+
+old_objects_frozen = Shared(_frozen)
+"""Each full collection would go through a long book and every library, while workers wait for tasks."""
 
 
 @functools.cache

@@ -10,7 +10,7 @@ import functools
 import json
 import time
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -101,6 +101,8 @@ class Folder:
         False to do all the work again, whatever is kept.
     one_process : bool
         Whether all the tasks that are given this folder share their memory.
+    spilled : set of str
+        The groups of training paths that this process has written as files of their own.
     """
 
     files: Files
@@ -109,6 +111,7 @@ class Folder:
     keeps_paths: bool = True
     recalls: bool = True
     one_process: bool = False
+    spilled: set[str] = field(default_factory=set, compare=False)
 
     def read(self, key: str, *, any_version: bool = False) -> Timed | None:
         """The latest record, or None if it is missing or damaged, which both mean that it must be made again.

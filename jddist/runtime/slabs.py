@@ -108,6 +108,8 @@ class Slabs:
             self._written[block, index] = {name: np.asarray(slab[name], types[name]) for name in slab}
             if not self.folder.keeps_paths:
                 return
+        else:
+            self.folder.spilled.add(self.name)
         for name, values in slab.items():
             self._files.write(self._key(name, block, index), shards.encode(values, types[name], self.depth))
 

@@ -9,6 +9,7 @@ import pytest
 from distributed import get_worker
 
 import jddist
+from jddist.api import needs
 from jddist.runtime import dask_workers, preflight
 from jddist.runtime.dask_workers import DaskWorkers
 from jddist.runtime.dispatch import Dispatcher, SpreadPool
@@ -73,6 +74,24 @@ def test_a_run_that_starts_on_one_thread_uses_the_16_that_it_gains(near, tmp_pat
             Waiting.gate.set()
         outcomes = ended.result()
     assert outcomes == ({0: list(range(600))} if len(efforts) == 1 else {k: k for k in range(600)})
+
+
+@pytest.mark.slow
+def test_a_long_book_is_surveyed_on_the_16_threads_that_it_gains(near, monkeypatch):
+    (cluster, client), trade = near, tiny()
+    Waiting.gate.clear(), Waiting.running.clear()
+    monkeypatch.setattr(needs, "need", lambda *_: Waiting.wait(needs.Need(1.0, memory=1e18)))
+    with ThreadPoolExecutor(1) as thread:
+        book = [trade.with_values({"name": f"put {k}"}) for k in range(3000)]
+        ended = thread.submit(jddist.price, book, client=client)
+        try:
+            until(lambda: Waiting.running, "the first task")
+            join(cluster, nthreads=16)
+            until(lambda: len(Waiting.running) >= 14, "14 tasks at once", 60)
+        finally:
+            Waiting.gate.set()
+        with pytest.raises(jddist.InputError, match="more memory"):  # which ends the run there
+            ended.result()
 
 
 def on_the_late_worker():

@@ -1,3 +1,6 @@
+import heapq
+
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -36,3 +39,11 @@ def test_a_large_scenario_among_small_ones_is_spread():
 
 def test_estimates_that_prove_too_low_are_corrected():
     assert max(len(piece.indices) for piece in pieces([0.01] * 5000, 2, pace=50)[1:]) <= 11
+
+
+@pytest.mark.parametrize("trades", [2000, 10_000, 10_700, 30_000])
+def test_many_threads_get_few_tasks_and_end_together(trades):
+    found, ends = pieces([0.1] * trades, 200), [0.0] * 200
+    for piece in found:
+        heapq.heapreplace(ends, ends[0] + 0.1 * len(piece.indices))
+    assert len(found) <= max(220, trades / 18) and max(ends) <= 0.1 * trades / 200 + 1.5

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -77,6 +78,14 @@ def test_a_missed_tolerance_exits_3_with_the_bounds(jddist):
     assert ended.status == 3
     assert "one-step *" in ended.out
     assert "max_effort" in ended.err
+
+
+def test_the_manuals_note_under_way(jddist, folder):
+    page = (Path(__file__).parents[2] / "docs/live.md").read_text(encoding="utf-8")
+    for name, kind in (("note.toml", "toml"), ("closes.csv", "csv")):
+        (folder / name).write_text(re.findall(rf"```{kind}\n(.*?)```", page, re.DOTALL)[0])
+    (row,) = json.loads(jddist("price note.toml --fixings closes.csv --json --rtol 0.05").out)
+    assert (row["status"], [event["cash"] for event in row["history"][-3:]]) == ("live", [2.5, 0, 0])
 
 
 def test_a_dry_run_writes_nothing(jddist):

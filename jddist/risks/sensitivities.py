@@ -12,7 +12,7 @@ import numpy as np
 from jddist.errors import InputError, RunError
 from jddist.methods.estimates import Bounds, budget, tolerance
 from jddist.methods.greeks import greeks
-from jddist.methods.greeks.run import effort_factor_of
+from jddist.methods.greeks.run import effort_among_risks
 from jddist.methods.greeks.today import UNDECIDED, surely_exercised
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
@@ -32,7 +32,7 @@ _AIM, _SECOND_AIM = 0.007, 0.012  # standard errors over a row's size, at the de
 _OF_LARGEST = 0.3  # A row's size is at least this share of the largest of its kind.
 _NEGLIGIBLE = 2e-3  # of the price's tolerance: no smaller error is worth any work
 _ROUGH = 10  # times its aim, from which an error earns a notice
-_EFFORT = 4.5  # counted seconds, the budget at the default tolerance
+_EFFORT = 5.5  # counted seconds, the budget at the default tolerance
 _PRICES = 1.5  # times the price's effort is allowed in any case
 _LEAST_SHARE = 0.25  # of max_effort is allowed even if the price has left less
 
@@ -110,7 +110,7 @@ def _add_slopes(
         return
     simulation = Simulation(pool, problem, found.policy, sampling, [*slopes.parts, *sticky.parts])
     scale, price = problem.payoff.scale, max(found.size, problem.today or 0)
-    held, factor = np.array([table[label] for label in labels]).T / scale, effort_factor_of(problem, price)
+    held, factor = np.array([table[label] for label in labels]).T / scale, effort_among_risks(problem, price)
 
     def parted() -> tuple[Moments, Moments]:
         ours, theirs = zip(

@@ -17,6 +17,7 @@ from jddist.runtime.pool import Pool, Task
 _FIRST_REPLICATES = 48  # With fewer, a standard error is itself too uncertain.
 _FIRST_PATHS = 4096  # or this many over a tenth of the assets, so that rare paths are seen
 _MOST_BLOCKS = 128  # of one part
+_STAGES = (0.4, 1.0)  # of the replicates that seem to be missing
 _BISECTIONS = 60
 
 
@@ -57,11 +58,20 @@ class Simulation:
         return Moments(*np.stack([merge(blocks) for blocks in self._blocks], axis=-1))
 
     def extend(self, aims: np.ndarray, budget: float) -> None:
-        """Bring each standard error down to its aim. Within a `budget`, their squares' sum is least."""
-        wanted = self._first * (self.moments.cautious_error[ESTIMATE] / aims) ** 2
+        """Bring each standard error down to its aim, or within a `budget` the worst of them furthest.
+
+        The first instalment knows the errors only roughly, so they are judged again on the way.
+        """
+        for number, part in enumerate(_STAGES):
+            self._extend(f"risk.more.{number}", aims, part, budget)
+
+    def _extend(self, key: str, aims: np.ndarray, part: float, budget: float) -> None:
+        """Go a `part` of the way. The sum of the errors' fourth powers, over their aims', is made least."""
+        done = self.moments.samples[ESTIMATE]
+        wanted = done * (self.moments.cautious_error[ESTIMATE] / aims) ** 2
 
         def more(level: float) -> np.ndarray:
-            return np.maximum(np.minimum(wanted, level * np.sqrt(wanted / self._costs)) - self._first, 0)
+            return np.maximum(np.minimum(wanted, level * np.cbrt(wanted**2 / self._costs)) - done, 0)
 
         low, high = 1e-9, 1e15
         for _ in range(_BISECTIONS):
@@ -69,9 +79,9 @@ class Simulation:
             low, high = (
                 (middle, high) if more(middle) @ self._costs <= budget - self.effort else (low, middle)
             )
-        replicates = more(low)
+        replicates = part * more(low)
         size = max(self._first, self._sampling.batch // 2, math.ceil(replicates.max() / _MOST_BLOCKS))
-        self._run("risk.more", replicates, size)
+        self._run(key, replicates, size)
 
     def _run(self, key: str, replicates: np.ndarray, size: int) -> None:
         """Blocks have `size` replicates. An entry takes part in as many of them as it needs."""

@@ -56,6 +56,7 @@ _WISHES = {
 _USUAL_RTOL = 1e-3
 _EFFORT_FACTORS = (0.1, 1e4)  # the least and the most by which a tolerance multiplies the effort
 _AMONG_RISKS = 0.35  # of the effort, where they are rows of a table of risks whose others are rougher still
+_MARKS_FACTOR = 10  # that of a basis point
 _LEAST_SHARE = 0.25  # of max_effort is allowed even if the price has left less
 _REFIT_SHARE = 0.6  # of the effort that is left, at most, goes to value functions for vega and rho
 _FIRST_POINTS = 256  # They cost little beside placing a bump, and their noise falls fast.
@@ -149,6 +150,12 @@ def effort_factor_of(problem: Problem, price: float) -> float:
     return float(np.clip(_USUAL_RTOL * price / max(tolerance(problem, price), 1e-300), *_EFFORT_FACTORS))
 
 
+def effort_among_risks(problem: Problem, price: float) -> float:
+    """The same for a table of risks. Its rows' biases hardly fall down to the tolerance of a desk's marks."""
+    factor = effort_factor_of(problem, price)
+    return min(factor, max(1, factor / _MARKS_FACTOR))
+
+
 def _efforts(
     problem: Problem, found: Bounds, effort_factor: float, greeks: list[str], left: float
 ) -> np.ndarray:
@@ -180,8 +187,10 @@ def _simulate(
     left = max(budget(problem) - found.effort, _LEAST_SHARE * budget(problem))
     bumps, left = _refits(pool, problem, found, left) if in_markets else ({}, left)
     jobs, judge = _jobs(policy, found.sizes, bool(bumps), in_markets), Judge(problem, found)
-    effort_factor = effort_factor_of(problem, max(found.size, problem.today or 0))
-    effort_factor *= 1 if in_markets else _AMONG_RISKS
+    price = max(found.size, problem.today or 0)
+    effort_factor = (
+        effort_factor_of(problem, price) if in_markets else _AMONG_RISKS * effort_among_risks(problem, price)
+    )
     figures = {greek: Figure(np.zeros(0), np.zeros(0)) for greek in _entries(problem, in_markets)}
     causes: dict[str, list[str]] = {}
     fractions: dict[str, float] = {}

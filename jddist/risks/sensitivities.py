@@ -12,7 +12,7 @@ import numpy as np
 from jddist.errors import InputError, RunError
 from jddist.methods.estimates import Bounds, budget, tolerance
 from jddist.methods.greeks import greeks
-from jddist.methods.greeks.run import effort_among_risks
+from jddist.methods.greeks.run import effort_among_risks, effort_factor_of
 from jddist.methods.greeks.today import UNDECIDED, surely_exercised
 from jddist.methods.one_step.policy import FittedPolicy
 from jddist.methods.problem import Problem
@@ -121,7 +121,7 @@ def _add_slopes(
     def figures() -> np.ndarray:
         return np.concatenate([slopes.figures(parted()[0]), sticky.figures(parted()[1])], axis=1)
 
-    least = _NEGLIGIBLE * tolerance(problem, price)
+    least = _NEGLIGIBLE * tolerance(problem, price) * math.sqrt(effort_factor_of(problem, price) / factor)
     aims = np.maximum(_aims(labels, held[0] + figures()[0]) / math.sqrt(factor), max(least, 1e-300))
     left = max(budget(problem) - found.effort, _LEAST_SHARE * budget(problem))
     simulation.extend(

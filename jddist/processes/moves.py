@@ -203,14 +203,19 @@ class MoveSource(ABC):
         """
 
     def points(self, period: Period, points: int, rng: np.random.Generator, x: np.ndarray) -> InnerPoints:
-        """The same as `tiles`, in NumPy's form."""
-        paths, moves, weights = x.shape[1], [], []
+        """The same as `tiles`, in NumPy's form. A path with fewer than others repeats some, at no weight."""
+        paths, moves, weights, owners = x.shape[1], [], [], []
         for jobs, length, tiles, its_weights, layout in self.tiles(  # noqa: B007 (it is the same in all)
             rng, [period], [x], np.ones((1, paths), bool), points, 1
         ):
             moves.append(tiles[(jobs[:, 2, None] + np.arange(length)).ravel()])
             weights.append(its_weights[(jobs[:, 3, None] + np.arange(length)).ravel()])
-        planes = np.concatenate(moves).transpose(1, 2, 0, 3)
+            owners.append(np.repeat(jobs[:, 1], length))
+        counts = np.bincount(np.concatenate(owners))[:, None]
+        ranks, order = np.arange(counts.max()), np.argsort(np.concatenate(owners), kind="stable")
+        taken = order[np.cumsum(counts)[:, None] - counts + ranks % counts]
+        planes = np.concatenate(moves)[taken.ravel()].transpose(1, 2, 0, 3)
+        shares = np.concatenate(weights)[taken] * (ranks < counts)[..., None]
         found = Moves.of(planes.reshape(*planes.shape[:2], paths, -1), layout)
         ends, extremes = found.apply(self.shifted(x, period)[..., None], self.spot)
-        return InnerPoints(ends, np.concatenate(weights).reshape(paths, -1), extremes)
+        return InnerPoints(ends, shares.reshape(paths, -1), extremes)

@@ -42,6 +42,8 @@ class Process(ABC):
         The power of the time step with which its error falls.
     walks : bool
         Whether each path must walk its own inner points, step by step.
+    weighs_touches : bool
+        Whether they take the chance of touching a continuous barrier as a weight, which keeps a mean smooth.
     reports_landings : bool
         Whether it can answer `Monitor.landings`, which tells a touch by a jump from one by diffusion.
     """
@@ -58,6 +60,7 @@ class Process(ABC):
     directions: np.ndarray
     step_order = 1.0
     walks = False
+    weighs_touches = False
     reports_landings = False
 
     def start(self, paths: int) -> np.ndarray:

@@ -54,9 +54,7 @@ def test_a_step_is_andersens_in_both_of_its_laws():
     steps, v = lone.process.steps(lone.periods[0]), np.geomspace(1e-6, 2, 4096)
     ((_, noise),) = steps.noise(rng, rng.standard_normal((2, len(v)), np.float32), [])
     planes = steps.walked(noise, v[None])
-    after, growth = andersen(
-        v, noise.of_steps.ravel(), noise.of_intervals.ravel(), 0.3, 0.02, 1.5, -0.5, 0.01
-    )
+    after, growth = andersen(v, noise.of_steps.ravel(), noise.own.ravel(), 0.3, 0.02, 1.5, -0.5, 0.01)
     assert planes[VARIANCE, 0] == pytest.approx(after, rel=1e-4, abs=1e-6)
     assert planes[GROWTH, 0] == pytest.approx(growth, abs=2e-5)
 

@@ -59,6 +59,9 @@ _FIT_SIZES_FOR_MANY_DATES = (
 # A curve needs a third of the paths and no more units, but exact targets.
 _CURVE_PATHS, _CURVE_UNITS = 1024, 24
 _POOLED_PATHS = 4096  # Further pools make each path dear, so fits beyond this take half the paths and points.
+# On one price and its variance, it is the units and the rounds that limit a fit, and they cost little beside
+# walking the targets' points. It gets twice the units, up to this many, and this many more rounds.
+_SURFACE_UNITS, _SURFACE_ROUNDS = 24, 6
 _POINTS = [LANES * 2**k for k in range(9)]
 _AIM = 0.975  # of the tolerance. A run that falls short is extended, so the margin can be small.
 _FEWEST_CARRIERS = 25  # units that carry the variance, without which a standard error is a guess
@@ -100,6 +103,8 @@ def fit_sizes(problem: Problem) -> list[FitSize]:
             paths, points = max(_POOLED_PATHS, paths // 2), points // 2
         if valuer.features == 1:
             paths, points, units = max(_CURVE_PATHS, paths // 3), 2 * points, min(units, _CURVE_UNITS)
+        elif problem.assets == 1 and len(problem.process.variances):
+            units, rounds = max(units, min(2 * units, _SURFACE_UNITS)), rounds + _SURFACE_ROUNDS
         units = units if fixed.units is None else fixed.units
         points = whole_points(fixed.training_points or points)
         fits.append(FitSize(fixed.training_paths or paths, points, units, rounds))
@@ -109,6 +114,17 @@ def fit_sizes(problem: Problem) -> list[FitSize]:
 def first_fit(problem: Problem, fits: list[FitSize]) -> int:
     """How many of the `fits` to skip to. Where Python's share is most of a fit, the next costs no more."""
     return 2 if len(fits) > 1 and fits[1].effort(problem) < _HARDLY_DEARER * fits[0].effort(problem) else 1
+
+
+def needs_no_pilot(problem: Problem) -> bool:
+    """Whether a pilot would cost as much as the smallest run, only to show that the fewest points will do.
+
+    So it is on many dates, where one asset takes one step from each to the next.
+    """
+    process, fixed = problem.process, problem.scenario.one_step
+    plain = problem.assets == 1 and not (process.sources or fixed.paths or fixed.points)
+    short = all(process.steps_a_year(p) * p.years < 1.5 and not p.monitor for p in problem.periods)
+    return plain and short and problem.dates >= _MANY_DATES and len(process.variances) > 0
 
 
 class _Noise(NamedTuple):
@@ -130,6 +146,8 @@ class _Noise(NamedTuple):
     def of(cls, problem: Problem) -> _Noise:
         """Quasi-random points lose their edge where the value jumps, and most where a path decides that."""
         monitors = [period.monitor for period in problem.periods if period.monitor]
+        if problem.process.weighs_touches:
+            monitors = [monitor for monitor in monitors if monitor.times or not monitor.fixed]
         walked = any(monitor.times is None or len(monitor.times) > 1 for monitor in monitors)
         orders = (1.0, 1.05) if walked else (1.1, 1.25) if monitors else (1.1, 1.4)
         if problem.contract.exercises_payoff and not (monitors or problem.process.walks):
@@ -175,6 +193,12 @@ class Forecast:
         return cls(
             lower, size, paying, pilot, noise, gap, variances, _fewest(fine, pilot), bracket, step_error
         )
+
+    @classmethod
+    def blank(cls, problem: Problem, size: RunSize, step_error: float) -> Forecast:
+        """With no pilot. All that a run of this size then shows is taken as the fit's own."""
+        variances = np.zeros(2), np.zeros(2)
+        return cls(0, 0, 0, size, _Noise.of(problem), (0, 0), variances, size.groups, 0, step_error)
 
     def seen(self, moments: Moments, size: RunSize) -> Forecast:
         """Brought to agree with a run of this size."""

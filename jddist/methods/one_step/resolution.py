@@ -9,7 +9,7 @@ import numpy as np
 from jddist.methods.estimates import Estimate, tolerance, with_today, z_score
 from jddist.methods.one_step import planner
 from jddist.methods.one_step.paths import LOWER, SIZE, UPPER, RunSize
-from jddist.methods.one_step.step_error import StepError
+from jddist.methods.one_step.step_error import GROWTH, StepError
 from jddist.methods.problem import Problem, Resolution
 from jddist.numerics.moments import Moments
 from jddist.numerics.simd import LANES
@@ -25,13 +25,18 @@ _STEPPING_SHARE = 0.6  # of a run's effort grows with its steps
 _WITH_FITS = 2.0  # A run's whole effort, over that of its reported paths.
 _RUN_ORDER = 1.6  # A run's effort rises as this power of its precision, since more points beat more paths.
 _TRIAL_SHARE = 0.15  # of the budget, at most, for one estimate of the time step's error
+# Steps are never made longer again. So an estimate within this many standard errors of 0 gets a larger sample
+# first, if that costs less than this share of what is to come, and than these counted seconds.
+_CLEAR_BIAS, _CHEAP_SHARE, _CHEAP_TRIAL = 3, 0.1, 0.35
 _LEAST_ROOM = 0.2  # of the width is left to the run, if at all possible
 _LEAST_RUNS = 6  # The budget must pay for this many of the smallest fits and runs at the new resolution.
-_MOST_DATES_WITH_AUXILIARY = 512
-_AUXILIARY_A_YEAR = 12  # at most, on several assets: their value functions are rougher, and the errors add up
+# The errors of the fits on auxiliary dates add up. So there are fewer of them where value functions are
+# rough: on several assets, and beside a barrier that is watched continuously.
+_MOST_DATES_WITH_AUXILIARY, _MOST_ON_SEVERAL, _MOST_WATCHED = 512, 24, 16
+_STEPS_A_PERIOD = 4  # Over fewer, inner points gain less than a further fit costs.
 _DATE_EFFORT = 0.012  # counted seconds that a date adds to a fit, a pilot and the smallest run
 _AUXILIARY_SHARE = 0.5  # of the effort without auxiliary dates may be staked on them
-_FEWEST_PARTS = 2.5  # Cutting periods into fewer gains too little to start again for.
+_FEWEST_PARTS = 2  # Cutting periods into fewer gains too little to start again for.
 
 
 def _least_effort(problem: Problem) -> float:
@@ -88,6 +93,9 @@ def next_trial(problem: Problem, pilot: Moments, found: StepError, budget: float
     runs = each * dearer * np.maximum(spread / aim / room.clip(_LEAST_ROOM), 1) ** _RUN_ORDER
     efforts = np.where(room >= min(_LEAST_ROOM, room.max()), trials + runs, np.inf)
     finer, larger = np.unravel_index(efforts.argmin(), efforts.shape)
+    unclear, cheap = found.bias < _CLEAR_BIAS * found.error, min(_CHEAP_SHARE * efforts.min(), _CHEAP_TRIAL)
+    if finer and unclear and len(groups) > 1 and GROWTH * found.effort < cheap:
+        return resolution, float(min(GROWTH, groups[-1]))
     if finer:
         resolution = resolution._replace(steps=math.ceil(steps_a_year(problem) * steps[finer, 0]))
     return resolution, float(groups[larger])
@@ -109,17 +117,27 @@ def with_auxiliary_dates(problem: Problem, effort: float) -> Resolution:
         or monitored > problem.dates
     ):
         return resolution
-    most = min(_MOST_DATES_WITH_AUXILIARY, _AUXILIARY_SHARE * effort / _DATE_EFFORT) / years
-    most = most if problem.assets == 1 else min(most, _AUXILIARY_A_YEAR)
+    watched = any(period.monitor and period.monitor.times is None for period in problem.periods)
+    dates = (
+        _MOST_WATCHED if watched else _MOST_ON_SEVERAL if problem.assets > 1 else _MOST_DATES_WITH_AUXILIARY
+    )
+    most = min(dates, _AUXILIARY_SHARE * effort / _DATE_EFFORT) / years
     if not (long := [period for period in problem.periods if period.years * most > 1]):
         return resolution
     steps = math.ceil(max(map(problem.process.steps_a_year, long)) - 1e-6)
-    auxiliary = math.ceil(steps / math.ceil(steps / most))
+    auxiliary = math.ceil(steps / max(steps / most, _STEPS_A_PERIOD) - 1e-6)
     return (
         Resolution(resolution.dates, steps, auxiliary)
         if auxiliary * years >= _FEWEST_PARTS * problem.dates
         else resolution
     )
+
+
+def for_trials(problem: Problem, dates: int) -> Problem:
+    """With steps as long as the problem's, and these `dates` for an American option."""
+    if dates == problem.resolution.dates:
+        return problem
+    return problem.refined(problem.resolution._replace(dates=dates, steps=int(steps_a_year(problem) + 1e-6)))
 
 
 def steps_a_year(problem: Problem) -> float:

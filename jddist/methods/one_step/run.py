@@ -50,6 +50,7 @@ class PlannedRun:
     step_error: float | None = None
     forecast: Forecast
     _pilot: Moments
+    _coarse: tuple[int, Record] | None = None
 
     def __init__(self, pool: Pool, problem: Problem) -> None:
         self._pool, self.problem = pool, problem
@@ -83,26 +84,32 @@ class PlannedRun:
         pilot = pilot or self.simulate("pilot", RunSize(_PILOT_GROUPS, points))
         price, bracket = pilot.mean[[SIZE, BRACKET]].tolist()
         if self.problem.contract.anytime:
+            if len(self.problem.process.variances) and not self._coarse:
+                self._coarse = self.problem.resolution.dates, self.policy
             self._adopt(resolution.with_more_dates(self.problem, price, bracket, self.budget))
         if not self.problem.is_exact and self.step_error is None:
             self._choose_steps(pilot)
 
-    def _adopt(self, finer: Resolution) -> bool:
-        """Value functions stay good under finer steps, but other dates need their own."""
+    def _adopt(self, finer: Resolution, least: int = 1) -> bool:
+        """Value functions stay good under finer steps. Other dates need a fit: the `least`, or better."""
         before, self.problem = self.problem, self.problem.refined(finer)
         if self.problem.dates != before.dates:
             self._fits = planner.fit_sizes(self.problem)
-            self.refit(planner.first_fit(self.problem, self._fits))
+            self.refit(max(planner.first_fit(self.problem, self._fits), min(least, len(self._fits))))
         self.policy = self.policy | {"resolution": list(finer)}
         return self.problem is not before
 
     def _choose_steps(self, pilot: Moments) -> None:
-        """Set `step_error`, after more steps and larger samples for as long as they pay."""
+        """Set `step_error`, after more steps and larger samples for as long as they pay.
+
+        Between close dates there are no steps to join, so a trial there is dear and noisy. Where an American
+        option has a `_coarse` policy, on its first few dates, the same steps are tried on those.
+        """
         groups, self._pilot = step_error.FEWEST_GROUPS, pilot
         for left in range(_TRIALS, 0, -1):
-            found = step_error.measured(
-                self._pool, self.problem, self.policy, self._key("steps", groups), groups
-            )
+            dates, policy = self._coarse or (self.problem.resolution.dates, self.policy)
+            tried, key = resolution.for_trials(self.problem, dates), self._key("steps", groups)
+            found = step_error.measured(self._pool, tried, policy, key, groups)
             self.budget, self.step_error = self.budget - found.effort, found.total
             finer, more = resolution.next_trial(self.problem, pilot, found, self.budget)
             if left == 1 or not (self._adopt(finer) or more > 1):
@@ -134,12 +141,22 @@ class PlannedRun:
             self._pool.announce("one-step.pilot", problem.payoff.scale * self.forecast.width(problem, size))
             plan = self.best_plan()
             noisy = self.forecast.gap[0] < _SMALL_GAP * self.forecast.target(problem)
-            if noisy and self._adopt(resolution.with_auxiliary_dates(problem, min(plan.effort, self.budget))):
+            finer = resolution.with_auxiliary_dates(problem, min(plan.effort, self.budget))
+            # A fit that was worth buying on the contract's dates is worth it on more.
+            if noisy and self._adopt(finer, 1 + (self.size != planner.fit_sizes(problem)[0])):
                 continue
             if not (steps := planner.better_fit(problem, self.forecast, plan, self._fits, self.budget)):
                 return plan
             self.refit(steps)
             points = plan.size.points if plan.excess <= 1 else self.size.points
+
+    def first_plan(self) -> Plan:
+        """As `plan`, unless the run's first instalment is the cheaper pilot."""
+        if not planner.needs_no_pilot(self.problem):
+            return self.plan()
+        size = RunSize(planner.FEWEST_GROUPS, LANES)
+        self.forecast = Forecast.blank(self.problem, size, self.step_error or 0)
+        return Plan(size, size.effort(self.problem, self.size.units), 1)
 
     def improve_for(self, effort: float) -> bool:
         """Fit again, if that costs little beside the `effort` of all the runs that will share the fit."""
@@ -214,12 +231,12 @@ class PlannedRun:
         if problem.contract.anytime and going_on.excess > 1:
             self.refine(moments)
             if self.problem is not problem:
-                return self.plan()
+                return self.first_plan()
         fresh = self.best_plan()
         best = planner.best_of([going_on, fresh._replace(effort=fresh.effort / _CLEARLY_CHEAPER)])
         if steps := planner.better_fit(problem, self.forecast, best, self._fits, self.budget):
             self.refit(steps)
-            return self.plan()
+            return self.first_plan()
         return None if best is going_on or fresh.size[1:] == going_on.size[1:] else fresh
 
 
@@ -229,7 +246,7 @@ def bounds(pool: Pool, problem: Problem) -> Bounds:
         return reported(pool, run, run.follow(frugal_sizes), frugal_sizes.run)
     run.refit(1)
     run.refine()
-    return reported(pool, run, *run.report(run.plan()))
+    return reported(pool, run, *run.report(run.first_plan()))
 
 
 def reported(pool: Pool, run: PlannedRun, moments: Moments, size: RunSize) -> Bounds:

@@ -2,7 +2,9 @@
 
 `blends` has a first row that is added to each variance before its root is taken, and then one row for each
 fixed sum of those volatilities. More sums follow the prices that matter: two for an extreme, one for a
-basket.
+basket. An extreme then has three features that tell its assets apart. The last feature is the level's
+distance from 1, over its volatility: a value bends over a stretch that widens with the volatility, whereas a
+unit of the prices alone has one width.
 """
 
 from __future__ import annotations
@@ -11,12 +13,14 @@ import numpy as np
 
 from jddist.methods.one_step.feature_kernels import EXTREME, FAINTEST, SUM
 from jddist.numerics.compiled import kernel, piece
-from jddist.numerics.elementary import exp2
-from jddist.numerics.simd import LANES, load, maximum, splat, sqrt, store
+from jddist.numerics.elementary import exp2, exp2_within
+from jddist.numerics.simd import LANES, absolute, load, maximum, splat, sqrt, store
 
-FOLLOWING = (0, 2, 1)
-"""How many sums follow the prices, for each family of features."""
-_SHARPER = 2.0  # Than the first power mean's. A lower power would hardly differ from the plain mean.
+FOLLOWING = (1, 6, 2)
+"""How many features follow the fixed sums, for each family."""
+_APART = 3  # With their mean, these give each of up to four assets its own volatility.
+_FARTHEST = 30.0  # binary orders of magnitude
+_CALMEST = 1e-3  # A model may have no volatility at all.
 
 
 @piece
@@ -39,24 +43,41 @@ def volatilities(
         store(out, (start + f) * LANES, splat(0.0))
     for i in range(n if family == EXTREME else 0):
         top = maximum(load(inputs, first + i * LANES) + state[i], top)
-    soft = sharp = splat(0.0)
-    soft_weights = sharp_weights = splat(1e-30)
+    for f in range(_APART if family == EXTREME else 0):
+        store(out, (start + fixed + 2 + f) * LANES, splat(0.0))
+    soft = sharp = level = broad = squares = splat(0.0)
+    soft_weights = sharp_weights = broad_weights = splat(1e-30)
     for i in range(n):
         volatility, move = sqrt(load(tiles, at + i * LANES) + blends[0, i]), load(inputs, first + i * LANES)
         for f in range(fixed):
             store(out, (start + f) * LANES, load(out, (start + f) * LANES) + volatility * blends[f + 1, i])
         if family == EXTREME:
-            weight = exp2(maximum((move + state[i] - top) * (_SHARPER * level_row[0]), FAINTEST))
+            root = exp2(maximum((move + state[i] - top) * level_row[0], FAINTEST))
+            weight = root * root
             fourth = (weight * weight) * (weight * weight)
-            soft, soft_weights = soft + weight * volatility, soft_weights + weight
             sharp, sharp_weights = sharp + fourth * volatility, sharp_weights + fourth
+            if n > _APART + 1:
+                broad, broad_weights = broad + root * volatility, broad_weights + root
+                squares = squares + weight * volatility * volatility
+            elif i:
+                store(out, (start + fixed + 1 + i) * LANES, volatility)
         elif family == SUM:
-            weight = move * (state[i] * abs(level_row[i]))
-            soft, soft_weights = soft + weight * volatility, soft_weights + weight
-    if FOLLOWING[family]:
-        store(out, (start + fixed) * LANES, soft / soft_weights)
+            weight, level = move * (state[i] * abs(level_row[i])), level + move * (state[i] * level_row[i])
+        else:
+            weight, level = splat(abs(level_row[i])), level + (move + state[i]) * level_row[i]
+        soft, soft_weights = soft + weight * volatility, soft_weights + weight
+    soft = soft / soft_weights
     if family == EXTREME:
         store(out, (start + fixed + 1) * LANES, sharp / sharp_weights)
+        if n > _APART + 1:
+            store(out, (start + fixed + 2) * LANES, broad / broad_weights)
+            store(out, (start + fixed + 3) * LANES, squares / soft_weights)
+            store(out, (start + fixed + 4) * LANES, broad / n)
+    if family in (EXTREME, SUM):
+        store(out, (start + fixed) * LANES, soft)
+    if family != SUM:
+        level = exp2_within(top if family == EXTREME else level, _FARTHEST)
+    store(out, (last - 1) * LANES, (level - 1.0) / ((absolute(level) + 1.0) * (soft + _CALMEST)))
 
 
 @kernel

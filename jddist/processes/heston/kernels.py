@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from jddist.numerics.compiled import kernel, piece
-from jddist.numerics.elementary import LOG2_E, exp2_within, log2
+from jddist.numerics.elementary import LOG2_E, exp2, exp2_within, log2
 from jddist.numerics.simd import (
     LANES,
     any_less,
@@ -26,24 +26,26 @@ from jddist.numerics.simd import (
     store,
     where_less,
 )
+from jddist.processes.heston.loadings import POWERS, SWITCH
 
 GROWTH, VARIANCE = range(2)
 """The first planes of a walked tile. Its `Layout` has the others."""
 
+_NUMBERS = (
+    *("fade", "inflow", "span", "sigma", "per_sigma", "ends", "middle"),
+    *("leverage", "unexplained", "drift", "quanto", "sine", "scale", "slant"),
+    *("start", "fall", "cash", "monitored"),
+)
 COEFFICIENTS = np.dtype(
-    [
-        (name, np.float32)
-        for name in (
-            *("fade", "inflow", "span", "sigma", "per_sigma", "ends", "middle"),
-            *("leverage", "unexplained", "drift", "quanto", "cosine", "sine", "slant"),
-            *("start", "fall", "cash", "monitored"),
-        )
-    ]
+    [(name, np.float32) for name in _NUMBERS]
+    + [(name, np.float32, len(POWERS)) for name in ("sines", "shares", "volatilities")]
 )
 """What one asset needs on one sub-interval. `TimeSteps` says what each is."""
 
 _LN_2 = math.log(2)
-_SWITCH = 1.5  # Andersen's: the variance over the squared mean from which the exponential law is used
+_BEND = (
+    4.0  # A path's bend within a step is damped as the variance nears 0, where it would outweigh the path.
+)
 _LOG2_LIMIT, _LARGEST = 115.0, 1e30  # as for a Lévy model
 # The exponential law is above 0 only for normals from -0.85. Up to 6.5, the polynomial is within 3e-7.
 _LOWEST, _HIGHEST = -0.9, 6.5
@@ -63,19 +65,44 @@ class Noise(NamedTuple):
     Attributes
     ----------
     of_steps : ndarray (tiles, steps, rows, LANES)
-        Normals: the prices' rows, unless they are in `of_intervals`, and then the variances'.
-    of_intervals : ndarray (tiles, sub-intervals or 0, assets, LANES)
-        The prices' normals, where one serves a whole sub-interval.
+        Normals: a row for each correlated price's driver, and then one for each variance.
+    own : ndarray (tiles, sub-intervals or steps, assets, LANES)
+        Normals that no other price or variance shares. Unless the path is watched between the ends of a
+        sub-interval, one serves all its steps.
+    of_dates : ndarray (tiles, dates, assets, LANES)
+        The prices' drivers on the monitoring dates within steps, as Brownian bridges over a time of 1.
     jumps : ndarray (assets, tiles, slots, LANES)
-        What jumps add to the log-prices after each interval, or under continuous monitoring after each step.
+        What jumps add to the log-prices by each of those dates and each sub-interval's end. Under continuous
+        monitoring there is a slot for each half of a step, which falls at its nearer end.
     extremes : ndarray (tiles, steps or 0, assets, LANES)
-        Exponential numbers that set each step's extreme, under continuous monitoring.
+        Exponential numbers that set each step's extreme, under continuous monitoring. Without them, a walk
+        finds the chance of staying clear of a barrier.
     """
 
     of_steps: np.ndarray
-    of_intervals: np.ndarray
+    own: np.ndarray
+    of_dates: np.ndarray
     jumps: np.ndarray
     extremes: np.ndarray
+
+
+class Schedule(NamedTuple):
+    """When a period's steps and monitoring dates fall.
+
+    Attributes
+    ----------
+    counts : ndarray (sub-intervals,)
+        Their steps.
+    firsts : ndarray (steps + 1,)
+        How many monitoring dates lie within the steps before each.
+    shares : ndarray (dates,)
+        How far through its step each of those lies.
+    """
+
+    counts: np.ndarray
+    firsts: np.ndarray
+    shares: np.ndarray
+    continuous: bool
 
 
 @piece
@@ -107,7 +134,7 @@ def _step(variance: Any, z: Any, c: Any) -> Any:
     change, power = quadratic * (-2 * c.leverage), splat(0.5)
     move = (surprise + quadratic) * c.leverage - pull * pull / (2.0 + 2.0 * change)
 
-    edge = square * _SWITCH
+    edge = square * SWITCH
     if any_less(edge, scatter):
         chance = (square + square + 1e-36) / (scatter + square + 1e-36)
         size, lever = mean / chance, c.leverage * c.per_sigma
@@ -120,15 +147,46 @@ def _step(variance: Any, z: Any, c: Any) -> Any:
 
 
 @piece
-def _extreme(start: Any, end: Any, integral: Any, exponential: Any, slant: float, side: float) -> Any:
-    """A Brownian bridge's extreme. Its variance is that half way to there."""
-    square = (end - start) * (end - start)
-    integral = maximum(integral + sqrt(square + integral * exponential * 2.0) * (slant * side), 0.0)
-    return (start + end + sqrt(square + integral * exponential * 2.0) * side) * 0.5
+def _terms(near: Any, coefficients: np.ndarray) -> Any:
+    a, square = coefficients, near * near
+    return (near * a[1] + a[0] + (near * a[3] + a[2]) * square) * square
 
 
 @piece
-def _factor(growth: Any) -> Any:
+def _turned(variance: Any, w: Any, z: Any, c: Any) -> Any:
+    """The normals of the variance and of the price's own move, and how much of the second to use."""
+    near = c.scale / (sqrt(variance) + c.scale)
+    sine = minimum(maximum(_terms(near, c.sines) + c.sine, -1.0), 1.0)
+    cosine, shared = sqrt(1.0 - sine * sine), minimum(maximum(_terms(near, c.shares) + 1.0, 0.0), 1.0)
+    return z * cosine + w * sine, w * cosine - z * sine, shared
+
+
+@piece
+def _quanto(variance: Any, integral: Any, c: Any) -> Any:
+    """The drift that goes with the integrated volatility: its mean, and its slope in the `integral`."""
+    mean = (variance * (2.0 - c.fade) + c.inflow) * c.ends + c.middle
+    root = sqrt(mean) * (_terms(c.scale / (sqrt(variance) + c.scale), c.volatilities) + 1.0)
+    return (root + (integral - mean) / (root * 2.0 + 1e-15)) * c.quanto
+
+
+@piece
+def _extreme(start: Any, end: Any, integral: Any, exponential: Any, slant: float, side: float) -> Any:
+    """A Brownian bridge's extreme. Its variance is that half way to there."""
+    lean, move = exponential * (slant * side), end - start
+    there_and_back = lean + sqrt(lean * lean + move * move + integral * exponential * 2.0)
+    return (start + end + maximum(there_and_back, maximum(move, 0.0 - move)) * side) * 0.5
+
+
+@piece
+def _clear(start: Any, end: Any, integral: Any, level: Any, slant: float, side: float) -> Any:
+    """The chance that `_extreme` stops short of a level."""
+    before, after = maximum((level - start) * side, 0.0), maximum((level - end) * side, 0.0)
+    integral = maximum(integral + (before + after) * (slant * side), 1e-30)
+    return 1.0 - exp2(maximum(before * after * (-2 * LOG2_E) / integral, -30.0))
+
+
+@piece
+def factor(growth: Any) -> Any:
     return exp2_within(growth * LOG2_E, _LOG2_LIMIT)
 
 
@@ -138,53 +196,77 @@ def _keep(layout: Any, first: int, low: Any, high: Any, owed: Any, out: Any, at:
     _, _, lowest, highest, owed_by, pieces, _ = layout
     for piece_number in range(first, pieces):
         if lowest:
-            store(out, at + (lowest + piece_number) * plane, _factor(low))
+            store(out, at + (lowest + piece_number) * plane, factor(low))
         if highest:
-            store(out, at + (highest + piece_number) * plane, _factor(high))
+            store(out, at + (highest + piece_number) * plane, factor(high))
         if owed_by:
             store(out, at + (owed_by + piece_number) * plane, owed)
 
 
 @piece
 def _walk_asset(
-    noise: Any, tile: int, i: int, table: np.ndarray, counts: np.ndarray, layout: Any, out: Any, at: int
+    noise: Any, tile: int, i: int, table: np.ndarray, schedule: Any, layout: Any, out: Any, at: int
 ) -> None:
-    normals, of_intervals, jumps, extremes = noise
+    (normals, own, of_dates, jumps, extremes), (counts, firsts, shares, continuous) = noise, schedule
     (_, steps, rows, _), (intervals, n), slots = normals.shape, table.shape, jumps.shape[2]
-    plane, pooled, continuous = n * LANES, of_intervals.size > 0, extremes.size > 0
+    plane, pooled, weighed = n * LANES, own.shape[1] < steps, continuous and extremes.size == 0
     growth, variance, owed = splat(table[0, i].start), load(out, at + VARIANCE * plane), splat(0.0)
     low, high, seen, kept = splat(_LARGEST), splat(-_LARGEST), False, 0
+    side, barrier, clear = -1.0 if layout[2] else 1.0, at + (layout[2] + layout[3]) * plane, splat(1.0)
     step, jump = tile * steps, (i * jumps.shape[1] + tile) * slots
     for interval in range(intervals):
         c, unexplained = table[interval, i], splat(0.0)
         for _ in range(counts[interval]):
-            z, w = load(normals, ((step + 1) * rows - n + i) * LANES), splat(0.0)
-            if not pooled:
-                w = load(normals, (step * rows + i) * LANES)
-                z, w = z * c.cosine + w * c.sine, w * c.cosine - z * c.sine
+            z, w, shared = load(normals, ((step + 1) * rows - n + i) * LANES), splat(0.0), splat(0.0)
+            if rows > n:
+                z, w, shared = _turned(variance, load(normals, (step * rows + i) * LANES), z, c)
             following, move = _step(variance, z, c)
-            integral, move = (variance + following) * c.ends + c.middle, move + c.drift
+            integral = (variance + following) * c.ends + c.middle
+            rest = integral * c.unexplained
+            move = move + (c.drift - rest * 0.5)
             if c.quanto:
-                move = move - (sqrt(variance) + sqrt(following)) * c.quanto
+                move = move - _quanto(variance, integral, c)
+            if rows > n:
+                move, rest = move + sqrt(rest) * shared * w, rest * (1.0 - shared * shared)
             if pooled:
-                unexplained = unexplained + integral * c.unexplained
+                unexplained = unexplained + rest
             else:
-                own = integral * c.unexplained
-                move = move + (sqrt(own) * w - own * 0.5)
+                move = move + sqrt(rest) * load(own, (step * n + i) * LANES)
+            first, last = firsts[step - tile * steps], firsts[step - tile * steps + 1]
+            if last > first:
+                # The volatility runs straight from end to end, and moves with the price about that line.
+                before, after, size = sqrt(variance), sqrt(following), sqrt(integral)
+                tilt = (after - before) / (after + before + 1e-15)
+                slant = integral * c.slant / (integral + (c.slant * c.slant * _BEND + 1e-30))
+                for date in range(first, last):
+                    u, bridge = shares[date], load(of_dates, ((tile * len(shares) + date) * n + i) * LANES)
+                    if slots:
+                        growth, jump = growth + load(jumps, jump * LANES), jump + 1
+                    line = growth + (u - tilt * (u - u * u)) * move
+                    there = line + (size + size * tilt * (u + u - np.float32(1)) + slant * bridge) * bridge
+                    low, high, seen = minimum(there, low), maximum(there, high), True
             if continuous:
-                exponential = load(extremes, (step * n + i) * LANES)
-                if layout[2]:
-                    low = minimum(_extreme(growth, growth + move, integral, exponential, c.slant, -1.0), low)
-                if layout[2] and layout[3]:  # The opposite quantile, as for a Lévy model.
-                    exponential = log2(maximum(1.0 - _factor(0.0 - exponential), 1e-9)) * -_LN_2
-                if layout[3]:
-                    high = maximum(_extreme(growth, growth + move, integral, exponential, c.slant, 1.0), high)
                 if slots:
-                    move, jump = move + load(jumps, jump * LANES), jump + 1
+                    growth = growth + load(jumps, jump * LANES)
+                if weighed:
+                    clear = clear * _clear(growth, growth + move, integral, load(out, barrier), c.slant, side)
+                else:
+                    exponential = load(extremes, (step * n + i) * LANES)
+                    if layout[2]:
+                        low = minimum(
+                            _extreme(growth, growth + move, integral, exponential, c.slant, -1.0), low
+                        )
+                    if layout[2] and layout[3]:  # The opposite quantile, as for a Lévy model.
+                        exponential = log2(maximum(1.0 - factor(0.0 - exponential), 1e-9)) * -_LN_2
+                    if layout[3]:
+                        high = maximum(
+                            _extreme(growth, growth + move, integral, exponential, c.slant, 1.0), high
+                        )
+                if slots:
+                    move, jump = move + load(jumps, (jump + 1) * LANES), jump + 2
             growth, variance, step = growth + move, following, step + 1
         if pooled:
-            w = load(of_intervals, ((tile * intervals + interval) * n + i) * LANES)
-            growth = growth + (sqrt(unexplained) * w - unexplained * 0.5)
+            growth = growth + sqrt(unexplained) * load(own, ((tile * intervals + interval) * n + i) * LANES)
         if slots and not continuous:
             growth, jump = growth + load(jumps, jump * LANES), jump + 1
         if continuous:
@@ -194,14 +276,17 @@ def _walk_asset(
             if seen:
                 _keep(layout, kept, low, high, owed, out, at, plane)
                 low, high, seen, kept = splat(_LARGEST), splat(-_LARGEST), False, kept + 1
-            owed = owed + minimum(_factor(0.0 - growth) * c.cash, _LARGEST)
+            owed = owed + minimum(factor(0.0 - growth) * c.cash, _LARGEST)
         if c.monitored:
             low, high, seen = minimum(growth, low), maximum(growth, high), True
     store(out, at + GROWTH * plane, growth)
     store(out, at + VARIANCE * plane, variance)
     if layout[1]:
         store(out, at + layout[1] * plane, owed)
-    if seen:
+    if weighed:
+        reached = low if layout[2] else high
+        store(out, barrier, where_less((reached - load(out, barrier)) * side, 0.0, clear, 0.0))
+    elif seen:
         _keep(layout, kept, low, high, owed, out, at, plane)
 
 
@@ -211,17 +296,39 @@ def walk(
     tiles: np.ndarray,
     periods: np.ndarray,
     tables: np.ndarray,
-    counts: np.ndarray,
+    schedule: Any,
     layout: Any,
     out: np.ndarray,
 ) -> None:
     """Fill `out` (jobs, planes, assets, LANES), whose plane of variances holds the starting ones.
 
     Each job takes one of the noise's `tiles` through one of the `periods` in `tables` (k, intervals, assets).
-    `counts` (intervals,) are the steps, and `layout` is a `Layout` as a tuple.
+    `schedule` and `layout` are a `Schedule` and a `Layout` as tuples. Where the walk is to find the chance of
+    staying clear of a barrier, the plane of extremes holds the growth that reaches it, and gets that chance.
     """
     _, planes, n, _ = out.shape
     for job in range(len(out)):
         table = tables[periods[job]]
         for i in range(n):
-            _walk_asset(noise, tiles[job], i, table, counts, layout, out, (job * planes * n + i) * LANES)
+            _walk_asset(noise, tiles[job], i, table, schedule, layout, out, (job * planes * n + i) * LANES)
+
+
+@kernel
+def bridges(
+    normals: np.ndarray, root: np.ndarray, kept: np.ndarray, fresh: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `Noise.of_dates` from `normals` (tiles, dates, factors, LANES) and a `root` (assets, factors).
+
+    A date has the share `kept` of the one before, and `fresh` of its normals. An empty root joins nothing.
+    """
+    (tiles, dates, n, _), factors = out.shape, normals.shape[2]
+    for tile in range(tiles):
+        for i in range(n):
+            bridge = splat(0.0)
+            for date in range(dates):
+                at = (tile * dates + date) * factors
+                z = splat(0.0) if root.size else load(normals, (at + i) * LANES)
+                for f in range(root.shape[1]):
+                    z = z + load(normals, (at + f) * LANES) * root[i, f]
+                bridge = bridge * kept[date] + z * fresh[date]
+                store(out, ((tile * dates + date) * n + i) * LANES, bridge)

@@ -14,22 +14,22 @@ from jddist.numerics.simd import LANES, padded
 from jddist.processes.clocks import ShockRule
 from jddist.processes.curves import MarketCurves, after_dividends
 from jddist.processes.heston import kernels
-from jddist.processes.heston.points import inner_tiles
-from jddist.processes.heston.steps import HestonConstants, TimeSteps
+from jddist.processes.heston.points import Starts, inner_tiles
+from jddist.processes.heston.steps import ALIKE, HestonConstants, TimeSteps, Watch
 from jddist.processes.heston.tails import HestonTails
 from jddist.processes.heston.trials import COARSEST, RATIO, Richardson
-from jddist.processes.intervals import cut
+from jddist.processes.intervals import SubIntervals, cut
 from jddist.processes.jump_sources import LogJumps, correlation_root, each
 from jddist.processes.moves import Moves, MoveSource, Tiles
-from jddist.processes.outcomes import InnerPoints, Step, Trial
-from jddist.processes.periods import Horizon, Period
+from jddist.processes.outcomes import Extremes, InnerPoints, Step, Trial
+from jddist.processes.periods import HAIR, Horizon, Period
 from jddist.processes.process import Process
 from jddist.processes.shocks import CovarianceProxy, Shocks
 from jddist.processes.tails import Numeraire
 from jddist.scenario.market.resolved import ResolvedModel
 
-# The error falls as the square of the step for a lone smooth price, and as the step itself where prices are
-# correlated, monitored continuously or drift with their volatility. Less is assumed of the first.
+# The error falls as about the square of the step, and less is assumed. Under continuous monitoring the
+# extremes of correlated prices are taken as independent within a step, whose error falls only as the step.
 _SMOOTH_ORDER, _ROUGH_ORDER = 1.5, 1.0
 # With fewer steps than these, a longer step is hardly worse, so comparing the two would show nothing.
 _STEPS_A_REVERSION = 4  # in the time 1 / kappa
@@ -40,9 +40,13 @@ _LEAST_VARIANCE = 1e-3  # A smaller one moves the prices too little for its swin
 _USUAL_STEPS = 12  # a year are tried,
 _FARTHEST_TRIAL = 6  # unless those in use are more than this many times as many.
 _MOST_STEPS = 200_000  # of all assets, over the horizon
+_TAME_FOURTH = 6.0  # the logarithm of the mean fourth power of a growth whose logarithm has a variance of 1
 _FIXED_POINTS = 128  # Each distinct variance walks its own, so they are few.
-# Measured nanoseconds for one asset and step.
-_WALKING, _DRAWING, _MONITORING = 2.8, 3.2, 7.0
+_DATES_A_STEP = 2  # From this many monitoring dates for each step, steps span them.
+# Measured nanoseconds for one asset: a step; what correlation adds to it, and what watching it does; a
+# monitoring date within it; and one of its normals.
+_WALKING, _TURNING, _MONITORING, _PASSING, _DRAWING = 1.8, 0.3, 0.3, 0.2, 1.8
+_UNSHARED = 2.0  # the drawing of an independent path, over that of an inner point
 _COORDINATE = 3.0  # nanoseconds for one quasi-random normal
 
 
@@ -57,7 +61,7 @@ class Heston(Process, MoveSource):
 
     sources: list[LogJumps]
     curves: MarketCurves
-    walks = True
+    walks, weighs_touches, step_order = True, True, _SMOOTH_ORDER
 
     def __init__(self, model: ResolvedModel, horizon: Horizon, base: Process | None = None) -> None:
         n, self._horizon = model.assets, horizon
@@ -92,7 +96,6 @@ class Heston(Process, MoveSource):
         self.drivers = self.hedged = self._of_prices.shape[1]
         ranking = np.diag((base or self).proxy.diffusion)
         self.directions = _directions(self._of_prices, self._of_variances, ranking)
-        self.step_order = _ROUGH_ORDER if joined or self.curves.fx_covariance.any() else _SMOOTH_ORDER
         fewest = _fewest_steps(self.dynamics, horizon.years)
         self._steps_a_year = max(horizon.steps, fewest)
         self._tried_a_year = max(min(horizon.steps, _USUAL_STEPS), fewest, horizon.steps / _FARTHEST_TRIAL)
@@ -101,6 +104,7 @@ class Heston(Process, MoveSource):
         self._alike: dict[Hashable, TimeSteps] = {}
         self._trials: dict[TimeSteps, Richardson] = {}
         self._rules: dict[Hashable, ShockRule] = {}
+        self._tame: dict[float, np.ndarray] = {}
 
     def tails(self) -> HestonTails:
         return HestonTails(self.curves, self.dynamics, self._horizon.years)
@@ -116,12 +120,28 @@ class Heston(Process, MoveSource):
     def steps(self, period: Period) -> TimeSteps:
         """Periods that are alike share theirs, as an American option has hundreds."""
         if period not in self._steps:
-            intervals = cut(self.curves, period, np.zeros(0))
-            sides = period.monitor.sides if period.monitor else ()
-            key = (sides, *(np.asarray(field, np.float32).tobytes() for field in intervals))
-            own = TimeSteps(self.dynamics, intervals, sides, self._counts(intervals.years))
-            self._steps[period] = self._alike.setdefault(key, own)
+            intervals, watch = self._cut(period, self._spans_dates(period))
+            fields = (np.asarray(field, np.float32).tobytes() for field in (*intervals, watch.dates))
+            own = TimeSteps(self.dynamics, intervals, watch, self._counts(intervals.years))
+            self._steps[period] = self._alike.setdefault((watch.sides, watch.lone, *fields), own)
         return self._steps[period]
+
+    def _spans_dates(self, period: Period) -> bool:
+        """Whether the monitoring dates are so frequent that a step takes in several."""
+        dates = len(period.monitor.times or ()) if period.monitor else 0
+        return dates > 1 and dates >= _DATES_A_STEP * self._counts(np.array([period.years]))[0]
+
+    def _cut(self, period: Period, spanning: bool) -> tuple[SubIntervals, Watch]:
+        """Steps that are `spanning` the monitoring dates need end only at dividends."""
+        if not (monitor := period.monitor):
+            return cut(self.curves, period, np.zeros(0)), Watch()
+        watch = Watch(monitor.sides, lone=monitor.fixed and len(monitor.barriers) == 1)
+        if not spanning:
+            return cut(self.curves, period, np.zeros(0)), watch
+        intervals = cut(self.curves, period.unmonitored(), self.curves.paid_within(period).times)
+        dates, ends = np.array(monitor.times) - period.start, np.cumsum(intervals.years)
+        on_end = np.abs(dates[:, None] - ends) <= HAIR
+        return intervals._replace(monitored=on_end.any(0)), watch._replace(dates=dates[~on_end.any(1)])
 
     def _counts(self, years: np.ndarray) -> np.ndarray:
         """A moved market takes the base's steps, or it would lose their common random numbers."""
@@ -137,11 +157,14 @@ class Heston(Process, MoveSource):
         """Rough nanoseconds for drawing one path's noise, and for walking it."""
         steps, n = self.steps(period), len(self.spot)
         jumps = sum(min(source.intensity.mean() * period.years, 5) for source in self.sources)
-        one_step = _DRAWING * (1 if steps.pooled else 2 + n / 40) + _MONITORING * steps.intervals.continuous
-        return n * (steps.total * one_step + 30 * jumps), n * (1 + steps.total * _WALKING)
+        dates, walking = len(steps.schedule.shares), _WALKING + _TURNING * (self.dynamics.root is not None)
+        drawing = (steps.numbers - dates * (1 - 1 / ALIKE)) * _DRAWING * (1 + n / 80) + 30 * jumps
+        walking += _MONITORING * (not steps.pooled)
+        return n * drawing, n * (1 + steps.total * walking + dates * _PASSING)
 
     def cost(self, period: Period) -> float:
-        return sum(self._step_costs(period)) + 25 * len(self.spot)
+        drawing, walking = self._step_costs(period)
+        return _UNSHARED * drawing + walking + 25 * len(self.spot)
 
     def moves(
         self, lead: np.ndarray | None = None, only_lead: bool = False, numeraire: Numeraire | None = None
@@ -187,8 +210,25 @@ class Heston(Process, MoveSource):
         steps = [self.steps(period) for period in periods]
         if (key := (steps[0].law, points)) not in self._rules:
             self._rules[key] = self._rule(steps[0], periods[0], points)
+        if (years := periods[0].years) not in self._tame:
+            self._tame[years] = self._tame_prices(years)
         variances = np.array([x[len(self.spot) :].T for x in starts], np.float32)
-        return inner_tiles(rng, self._rules[key], points, steps, variances, wanted, share)
+        levels = [
+            self._levels(x, period).T for x, period in zip(starts, periods, strict=True) if steps[0].weighed
+        ]
+        begun = Starts(variances, np.array(levels, np.float32).reshape(-1, *variances.shape[1:]), wanted)
+        return inner_tiles(rng, self._rules[key], points, steps, begun, self._tame[years], share)
+
+    def _levels(self, x: np.ndarray, period: Period) -> np.ndarray:
+        """The growth (assets, paths) at which the `shifted` prices reach the period's one barrier."""
+        assert period.monitor
+        levels, prices = np.array(period.monitor.barriers[0].levels)[:, None], self.shifted(x, period)
+        return np.log(np.clip(levels, 1e-300, 1e300)) - np.log(np.maximum(prices, 1e-300))
+
+    def _tame_prices(self, years: float) -> np.ndarray:
+        """Which (assets,) can be control variates over this time: those with a known mean and thin tails."""
+        fourth = HestonTails(self.curves, self.dynamics, years).excess(4 * np.eye(len(self.spot)), 0, years)
+        return (fourth < _TAME_FOURTH) & (self.curves.fx_covariance == 0)
 
     def forward_points(self, period: Period) -> Callable[[np.ndarray], InnerPoints]:
         n, rng, intervals = len(self.spot), stream(0, "remote"), self.steps(period).intervals
@@ -210,25 +250,29 @@ class Heston(Process, MoveSource):
         return points
 
     def _richardson(self, period: Period) -> Richardson:
-        """Frequent monitoring dates leave no steps to join, so a trial then makes only some of them."""
+        """Frequent monitoring dates leave no steps to join, so a trial's steps then span them."""
         if (steps := self.steps(period)) not in self._trials:
-            intervals, monitor, rate = steps.intervals, period.monitor, self._tried_a_year
-            if monitor and monitor.times and len(monitor.times) >= max(2 * RATIO, rate * period.years):
-                fewer = monitor._replace(times=monitor.times[::-RATIO][::-1])
-                intervals = cut(self.curves, period._replace(monitor=fewer), np.zeros(0))
-                rate = RATIO / intervals.years.max()
-            sides = monitor.sides if monitor else ()
-            tried = TimeSteps(self.dynamics, intervals, sides, self._joinable(intervals.years, rate))
-            order = _ROUGH_ORDER if intervals.continuous else self.step_order
+            rate, dates = self._tried_a_year, len(period.monitor.times or ()) if period.monitor else 0
+            many = dates >= max(2 * RATIO, rate * period.years)
+            intervals, watch = self._cut(period, many or self._spans_dates(period))
+            tried = TimeSteps(self.dynamics, intervals, watch, self._joinable(intervals.years, rate))
+            order = _SMOOTH_ORDER if self.dynamics.root is None or not intervals.continuous else _ROUGH_ORDER
             self._trials[steps] = Richardson(steps, tried, self.dynamics.fewest_steps(intervals.years), order)
         return self._trials[steps]
 
     def trial(self, rng: np.random.Generator, x: np.ndarray, period: Period) -> Trial:
         richardson, start, paths = self._richardson(period), self.shifted(x, period), x.shape[1]
-        shocks, layout = self.shocks(rng, paths, period), self.steps(period).layout
-        walks = richardson.walks(rng, padded(x[len(self.spot) :]), padded(shocks.wiener), shocks.jumps)
-        outcomes = [Moves.of(walk[..., :paths], layout).apply(start, self.spot) for walk in walks]
-        return Trial(outcomes, richardson.weights[..., None])
+        shocks, steps = self.shocks(rng, paths, period), self.steps(period)
+        layout, levels = steps.layout, padded(self._levels(x, period)) if steps.weighed else None
+        variances, weights = padded(x[len(self.spot) :]), richardson.weights[..., None]
+        walks = richardson.walks(rng, variances, levels, padded(shocks.wiener), shocks.jumps)[..., :paths]
+        outcomes = [Moves.of(walk, layout).apply(start, self.spot) for walk in walks]
+        if not steps.weighed:
+            return Trial(outcomes, weights)
+        clear, zero = walks[:, layout.lowest + layout.highest].prod(1), np.zeros(start.shape)
+        untouched, touched = Extremes(zero + np.inf, zero - np.inf), Extremes(zero, zero + np.inf)
+        both = [(ends, extremes) for extremes in (untouched, touched) for ends, _ in outcomes]
+        return Trial(both, np.concatenate([weights * clear, weights * (1 - clear)], axis=1))
 
     def motion(self) -> tuple[np.ndarray, np.ndarray]:
         model, volatility = self.dynamics, np.sqrt(self.variances)

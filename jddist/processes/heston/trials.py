@@ -55,15 +55,21 @@ class Richardson:
         self.weights = np.column_stack([-factors / 2, -factors / 2, np.diag(factors)])[[0, -1]]
 
     def walks(
-        self, rng: np.random.Generator, variances: np.ndarray, wiener: np.ndarray, jumps: Sequence[Jumps]
+        self,
+        rng: np.random.Generator,
+        variances: np.ndarray,
+        levels: np.ndarray | None,
+        wiener: np.ndarray,
+        jumps: Sequence[Jumps],
     ) -> np.ndarray:
         """The planes (walks, planes, assets, paths), from `variances` (assets, paths) in whole tiles."""
         short, parts = self._short, []
-        for first, noise in short.noise(rng, short.standard(wiener), jumps):
-            start = variances[:, first * LANES : (first + len(noise.of_steps)) * LANES]
-            noises = [noise, _reversed(noise), *(_joined(noise, ratio) for ratio in self._ratios)]
+        for first, noise in short.noise(rng, short.standard(wiener), jumps, weighed=levels is not None):
+            here = slice(first * LANES, (first + len(noise.of_steps)) * LANES)
+            start = variances[:, here], None if levels is None else levels[:, here]
+            noises = [noise, _reversed(noise, short), *(_joined(noise, short, long) for long in self._long)]
             parts.append(
-                [s.walked(z, start) for s, z in zip([short, short, *self._long], noises, strict=True)]
+                [s.walked(z, *start) for s, z in zip([short, short, *self._long], noises, strict=True)]
             )
         return np.concatenate(parts, axis=-1)
 
@@ -72,15 +78,47 @@ def _blocks(array: np.ndarray, axis: int, size: int) -> np.ndarray:
     return array.reshape(*array.shape[:axis], array.shape[axis] // size, size, *array.shape[axis + 1 :])
 
 
-def _reversed(noise: Noise) -> Noise:
-    def backwards(array: np.ndarray, axis: int) -> np.ndarray:
-        return np.ascontiguousarray(np.flip(_blocks(array, axis, RATIO), axis + 1)).reshape(array.shape)
+def _reversed(noise: Noise, steps: TimeSteps) -> Noise:
+    def backwards(array: np.ndarray, axis: int = 1, size: int = RATIO) -> np.ndarray:
+        return np.ascontiguousarray(np.flip(_blocks(array, axis, size), axis + 1)).reshape(array.shape)
 
-    jumps = backwards(noise.jumps, 2) if noise.extremes.size else noise.jumps
-    return Noise(backwards(noise.of_steps, 1), noise.of_intervals, jumps, backwards(noise.extremes, 1))
+    return Noise(
+        backwards(noise.of_steps),
+        noise.own if steps.pooled else backwards(noise.own),
+        noise.of_dates,
+        backwards(noise.jumps, 2, 2 * RATIO) if steps.intervals.continuous else noise.jumps,
+        backwards(noise.extremes),
+    )
 
 
-def _joined(noise: Noise, ratio: int) -> Noise:
-    normals = _blocks(noise.of_steps, 1, ratio).sum(2) * np.float32(ratio**-0.5)
-    jumps = _blocks(noise.jumps, 2, ratio).sum(3) if noise.extremes.size else noise.jumps
-    return Noise(normals, noise.of_intervals, jumps, np.ascontiguousarray(noise.extremes[:, ::ratio]))
+def _joined(noise: Noise, short: TimeSteps, long: TimeSteps) -> Noise:
+    ratio = short.total // long.total
+
+    def summed(normals: np.ndarray) -> np.ndarray:
+        return _blocks(normals, 1, ratio).sum(2) * np.float32(ratio**-0.5)
+
+    return Noise(
+        summed(noise.of_steps),
+        noise.own if short.pooled else summed(noise.own),
+        _longer_bridges(noise, short, long) if noise.of_dates.size else noise.of_dates,
+        _blocks(noise.jumps, 2, ratio).sum(3) if short.intervals.continuous else noise.jumps,
+        np.ascontiguousarray(noise.extremes[:, ::ratio]),
+    )
+
+
+def _longer_bridges(noise: Noise, short: TimeSteps, long: TimeSteps) -> np.ndarray:
+    """`Noise.of_dates` for the long steps, on the same paths of the prices' drivers."""
+    ratio, rho = short.total // long.total, short.dynamics.rho.astype(np.float32)[:, None]
+    drivers = noise.of_steps[:, :, : len(rho)]
+    if short.dynamics.root is None:
+        drivers = rho * drivers + np.sqrt(1 - rho**2) * noise.own
+    # The share (dates, short steps) of each step's move that the straight lines have made by each date.
+    made = np.clip(_places(short)[:, None] - np.arange(short.total), 0, 1)
+    made -= np.clip(_places(long)[:, None] - np.arange(short.total) // ratio, 0, 1)
+    between = made.astype(np.float32) @ drivers.reshape(*drivers.shape[:2], -1)
+    return (noise.of_dates + between.reshape(noise.of_dates.shape)) * np.float32(ratio**-0.5)
+
+
+def _places(steps: TimeSteps) -> np.ndarray:
+    """Of the monitoring dates within the steps, counted in steps."""
+    return np.repeat(np.arange(steps.total), np.diff(steps.schedule.firsts)) + steps.schedule.shares

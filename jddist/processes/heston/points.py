@@ -26,6 +26,10 @@ from jddist.processes.moves import NUMBERS_AT_A_TIME, Tiles, jobs_for
 _POINTS_AT_A_TIME = 2**14  # so that their quasi-random coordinates stay in the cache
 _STEPS_A_PROBE = 2  # Probes are added where all the points walk at least this many steps for each.
 _FEW_COORDINATES = 2  # With no more than these, a lattice leaves nothing to gain.
+# An asset's four probes take two lanes each. A state of the flags that has no positive weight in a tile is
+# not valued, so a probe's weight is split into one that is positive and the rest.
+_LANES = 8
+_ASSETS_A_TILE = LANES // _LANES
 _LEAST_REACH = 1e-3  # of a probe, in a log-price or a variance, so that rounding does not set the slope
 _BEYOND = 1e30  # a growth that reaches any barrier above
 
@@ -90,7 +94,7 @@ def inner_tiles(
     if probed:
         misses[GROWTH] *= tame
         when, path = np.nonzero(wanted)
-        for some in np.array_split(np.arange(len(when)), 1 + len(when) * max(LANES, 4 * n) // batch):
+        for some in np.array_split(np.arange(len(when)), 1 + len(when) * max(LANES, _LANES * n) // batch):
             yield _probes(steps, when[some], path[some], variances, means, spreads, misses)
 
 
@@ -108,7 +112,7 @@ def _probes(
     start, mean, spread = (field[when, path] for field in (variances, means, spreads))
     reach = np.sqrt((start + mean) * np.float32(years / 2)).clip(_LEAST_REACH, 1)
     spread = np.maximum(spread, _LEAST_REACH * (mean + _LEAST_REACH))
-    length = -(-4 * n // LANES)
+    length = -(-n // _ASSETS_A_TILE)
     moves, weights = (
         np.empty((len(when) * length, layout.planes, n, LANES), np.float32),
         np.zeros((len(when) * length, LANES), np.float32),
@@ -199,18 +203,19 @@ def _place(
     """Fill the probes' tiles and weights, from arrays (jobs, assets). Their extremes are their ends."""
     (tiles, planes, n, _), length = moves.shape, len(moves) // max(len(means), 1)
     for tile in range(tiles):
-        job, first = tile // length, tile % length * (LANES // 4)
+        job, first = tile // length, tile % length * _ASSETS_A_TILE
         for i in range(n):
             store(moves, ((tile * planes + GROWTH) * n + i) * LANES, splat(0.0))
             store(moves, ((tile * planes + VARIANCE) * n + i) * LANES, splat(means[job, i]))
-            if first <= i < first + LANES // 4:
-                lane, far = 4 * (i - first), reach[job, i]
-                low, high = max(means[job, i] - spreads[job, i], 0), means[job, i] + spreads[job, i]
-                moves[tile, GROWTH, i, lane], moves[tile, GROWTH, i, lane + 1] = -far, far
-                moves[tile, VARIANCE, i, lane + 2], moves[tile, VARIANCE, i, lane + 3] = low, high
-                price, variance = misses[GROWTH, job, i] / (2 * far), misses[VARIANCE, job, i] / (high - low)
-                weights[tile, lane], weights[tile, lane + 1] = price, -price
-                weights[tile, lane + 2], weights[tile, lane + 3] = variance, -variance
+            for lane in range(_LANES if first <= i < first + _ASSETS_A_TILE else 0):
+                at, side, mean = _LANES * (i - first) + lane, 2 * (lane % 2) - 1, means[job, i]
+                if lane % 4 < 2:
+                    moves[tile, GROWTH, i, at] = side * reach[job, i]
+                    weight = -side * misses[GROWTH, job, i] / (2 * reach[job, i])
+                else:
+                    moves[tile, VARIANCE, i, at] = max(mean + side * spreads[job, i], 0)
+                    weight = -side * misses[VARIANCE, job, i] / (spreads[job, i] + min(spreads[job, i], mean))
+                weights[tile, at] = abs(weight) if lane < 4 else weight - abs(weight)
             for plane in range(VARIANCE + 1, planes):
                 cash = plane == layout[1] or 0 < layout[4] <= plane
                 growth = load(moves, ((tile * planes + GROWTH) * n + i) * LANES)

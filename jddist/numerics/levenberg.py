@@ -23,8 +23,6 @@ _EASED, _TIGHTENED = 4, 8  # The damping falls slower than it rises, so that it 
 _DAMPINGS = (1e-6, 100)
 _OWN_DAMPING = 0.01  # Mostly one damping for all nonlinear parameters, or faint units would take wild steps.
 _SLOW_GAIN, _SLOW_ROUNDS = 0.98, 3  # The fit ends after this many rounds that each gain less than 2%.
-# From here on a step is first tried on the loss alone, since many are refused and the last leads nowhere.
-_MANY_PARAMETERS = 150
 _LARGEST_WEIGHT = 1e8  # of a unit, whose square must be a float32 on features of up to 2**30
 _LARGEST_POOLING_STEP = 2  # They are logarithms of weights, for which the linear model does not hold further.
 
@@ -87,17 +85,16 @@ def minimise(
 ) -> Descent:
     """Return the best value function of those tried, each with its best linear coefficients.
 
-    `equations` takes a function, and whether they must be whole.
+    `equations` takes a function, and whether they must be whole. Those of the last usual round need not.
     """
-    whole = function.inner.size + function.pooling.size < _MANY_PARAMETERS
-    best, slow = _Projected(function, equations(function, whole), frame), 0
+    best, slow = _Projected(function, equations(function, True), frame), 0
     for done in range(1, max(rounds.usual, rounds.most)):
         if slow == _SLOW_ROUNDS or (done >= rounds.usual and best.loss <= rounds.enough):
             break
-        if not (whole or best.is_whole):
+        if not best.is_whole:
             best = _Projected(best.function, equations(best.function, True), frame)
         function = best.stepped(damping)
-        trial = _Projected(function, equations(function, whole), frame)
+        trial = _Projected(function, equations(function, done != rounds.usual - 1), frame)
         if trial.loss < best.loss:
             slow = slow + 1 if trial.loss > _SLOW_GAIN * best.loss else 0
             best, damping = trial, max(damping / _EASED, _DAMPINGS[0])

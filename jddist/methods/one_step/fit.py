@@ -1,9 +1,15 @@
-"""The value functions, fitted backward. A state's target is the mean next value over its inner points."""
+"""The value functions, fitted backward. A state's target is the mean next value over its inner points.
+
+Each date waits for the next, so a large fit would keep one worker busy and the others idle. It therefore has
+two passes, one date apart. The first makes *drafts*, each from the draft of the next date. The second
+finishes them, on the targets of finished functions.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +25,8 @@ from jddist.numerics import levenberg
 from jddist.numerics.first_guess import Frame, Sample, first_guess
 from jddist.numerics.levenberg import Descent, Rounds
 from jddist.numerics.quadrature import GROUP
-from jddist.numerics.value_function import ValueFunction
+from jddist.numerics.simd import LANES
+from jddist.numerics.value_function import Kink, ValueFunction
 from jddist.runtime.pool import InlinePool, Pool, Task
 
 _CHUNK_PATHS = 2**15  # A round on fewer is shorter than a trip to the scheduler.
@@ -34,6 +41,9 @@ _FIRST_ROUNDS, _LATER_ROUNDS = 4.0, 0.5  # times the usual: from a fresh guess, 
 _MANY_DATES = 20
 # A loss this many times the later date's shows that the shape has changed, and earns more rounds.
 _UPSET = 3.0
+_DRAFTED_ROUND = 0.015  # Counted seconds of a round. A smaller fit has too few rounds to part them in two.
+_DRAFTS_FEWER_POINTS = 2  # Their noise is gone once the draft is finished.
+_FRESH_DRAFT = 0.3  # of the usual rounds from a fresh guess, during which the second pass has no work
 
 
 class FitSize(NamedTuple):
@@ -51,7 +61,7 @@ class FitSize(NamedTuple):
         most = _CHUNK_PATHS // math.ceil(problem.timeline.outputs / 16)
         return Training.of(problem, name, self.paths, most, multiple=GROUP * targets.SHARE, dispersed=True)
 
-    def rounds_after(self, dates: int) -> int:
+    def rounds_after(self, dates: float) -> int:
         """The usual number, this many dates after a fresh guess: many at first, and then few."""
         settling = _LATER_ROUNDS + (_FIRST_ROUNDS - _LATER_ROUNDS) / (dates + 1) ** 1.5
         return max(2, round(self.rounds * settling * min(1, _MANY_DATES / (dates + 1)) ** 0.5))
@@ -71,21 +81,33 @@ class FitSize(NamedTuple):
         most = paths // (GROUP * targets.SHARE)
         return int(np.clip(paths * self._target_effort(problem) / _PART_EFFORT, 1, most))
 
+    def _round_effort(self, problem: Problem) -> float:
+        valuer, outputs = problem.once(resolve_valuer, True), problem.timeline.outputs
+        pooling = valuer.pooling_for(self.units).size
+        size = (self.units + 1) * (valuer.features_for(self.units) + 2) + pooling + outputs - 1
+        # Nanoseconds for one state: its row of the Jacobian, that row's products, and its pooled features.
+        state = 60 + 2.5 * size + 0.011 * size**2 + 0.2 * problem.assets * (4 + pooling)
+        return (self.training(problem).paths * state + 0.01 * size**3) * NANOSECOND + _ROUND_EFFORT
+
+    def drafts(self, problem: Problem) -> bool:
+        """Whether they pay. Chunks and targets are spread as it is, and many dates take few rounds each."""
+        few = 2 < problem.dates <= _MANY_DATES and self.training(problem).chunks == 1
+        one_round, aiming = self._round_effort(problem), self.paths * self._target_effort(problem)
+        return bool(few and one_round >= _DRAFTED_ROUND and aiming < self.rounds * one_round)
+
+    def paired_rounds(self, dates: int) -> int:
+        """Of a draft, and of the finish that runs beside it."""
+        share = _FRESH_DRAFT if dates == 0 else 0.5
+        return max(2, round(share * self.rounds_after(max(dates - 0.7, 0))))
+
     def effort(self, problem: Problem) -> float:
         if problem.dates == 1:
             return 0.0
         problem = with_fewer_steps(problem)
-        valuer, training = problem.once(resolve_valuer, True), self.training(problem)
-        pooling = valuer.pooling_for(self.units).size
-        size = (
-            (self.units + 1) * (valuer.features_for(self.units) + 2) + pooling + problem.timeline.outputs - 1
-        )
-        # Nanoseconds for one state: its row of the Jacobian, that row's products, and its pooled features.
-        state = 60 + 2.5 * size + 0.008 * size**2 + 0.2 * problem.assets * (4 + pooling)
-        one_round = (training.paths * state + 0.01 * size**3) * NANOSECOND + _ROUND_EFFORT
-        rounds, functions = problem.once(_rounds, self)
+        training, (rounds, functions) = self.training(problem), problem.once(_rounds, self)
         one_date = training.paths * self._target_effort(problem) + _DATE_EFFORT
-        return training.effort(problem) + rounds * one_round + functions * one_date
+        one_date *= 1 + self.drafts(problem) / _DRAFTS_FEWER_POINTS
+        return training.effort(problem) + rounds * self._round_effort(problem) + functions * one_date
 
 
 def _settled(problem: Problem) -> dict[tuple[int, int], int]:
@@ -115,21 +137,13 @@ def with_fewer_steps(problem: Problem) -> Problem:
 def fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
     coarse = with_fewer_steps(problem)
     training = size.training(coarse)
-    wide = training.chunks * size.parts(coarse) > 1
+    wide = size.drafts(coarse) or training.chunks * size.parts(coarse) > 1
     record = pool.stage(f"{training.name}.fit", size.effort(problem), _fit, coarse, size, wide=wide)
     return record | {"resolution": list(problem.resolution)}
 
 
 def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
-    later: list[Descent | None] = [None] * problem.timeline.flag_states
-    functions: list[list[ValueFunction | None]] = []
-    paths = size.training(problem).simulate(pool, problem) if problem.dates > 1 else None
-    for date in range(problem.dates - 1, 0, -1):
-        assert paths
-        compute = functools.partial(_fit_date, pool, problem, paths, size, date, later)
-        found = pool.remember(f"{paths.training.name}.fit.{date}", compute)
-        later = [fields and Descent(ValueFunction(*fields[:4]), *fields[4:]) for fields in found]
-        functions.insert(0, [fitted.function if fitted else None for fitted in later])
+    functions = _backward(pool, problem, size) if problem.dates > 1 else []
     record = to_record(problem, functions)
     if problem.contract.acts_today and problem.contract.rights > 1:
         start = problem.process.start(1)
@@ -141,58 +155,120 @@ def _fit(pool: Pool, problem: Problem, size: FitSize) -> Record:
     return record
 
 
-def _fit_date(
-    pool: Pool, problem: Problem, paths: Paths, size: FitSize, date: int, later: list[Descent | None]
-) -> list[list[Any] | None]:
-    """For each state of the flags: its function's fields, loss and damping, or None if it needs none."""
-    ahead, parts = [fitted.function if fitted else None for fitted in later], size.parts(problem)
-    found: list[list[Any] | None] = []
+class _Step(NamedTuple):
+    """One function's fit.
 
-    def samples(flags: int, chunk: int) -> Task:
-        shares = (
-            Task(targets.find, problem, paths, size.points, date, flags, ahead, chunk, k, parts)
-            for k in range(parts)
+    Attributes
+    ----------
+    ahead : list
+        The next date's functions, which give its targets on this many `points`.
+    start : Descent or None
+        Where it begins: a draft of its `own` date, or else the next date's function.
+    """
+
+    date: int
+    flags: int
+    points: int
+    ahead: list[ValueFunction | None]
+    start: Descent | None
+    own: bool
+    rounds: Rounds
+
+
+_Fitted = list[Descent | None]
+"""One date's, for each state of the flags."""
+
+
+def _backward(pool: Pool, problem: Problem, size: FitSize) -> list[list[ValueFunction | None]]:
+    """The functions of each date but the last."""
+    paths, drafts, last = size.training(problem).simulate(pool, problem), size.drafts(problem), problem.dates
+    first: dict[int, _Fitted] = defaultdict(lambda: [None] * problem.timeline.flag_states)
+    finished = first.copy() if drafts else first
+    for date in range(last - 1, -drafts, -1):
+        steps = _first_steps(problem, size, date, first[date + 1], drafts)
+        if drafts:
+            steps += _finishing_steps(problem, size, date + 1, first[date + 1], finished[date + 2])
+        compute = functools.partial(_taken, pool, problem, paths, size, steps)
+        for step, fields in zip(
+            steps, pool.remember(f"{paths.training.name}.fit.{date}", compute), strict=True
+        ):
+            fitted = Descent(ValueFunction(*fields[:4]), *fields[4:])
+            (finished if step.own else first)[step.date][step.flags] = fitted
+    return [_functions(finished[date]) for date in range(1, last)]
+
+
+def _functions(fitted: _Fitted) -> list[ValueFunction | None]:
+    return [each.function if each else None for each in fitted]
+
+
+def _first_steps(problem: Problem, size: FitSize, date: int, later: _Fitted, drafts: bool) -> list[_Step]:
+    steps, points = [], max(size.points // _DRAFTS_FEWER_POINTS, LANES) if drafts else size.points
+    for flags, start in enumerate(later):
+        if (settled := problem.once(_settled).get((date, flags))) is not None:
+            start, usual = start if settled else None, (size.paired_rounds if drafts else size.rounds_after)
+            rounds = Rounds(usual(settled), size.rounds_after(0), _UPSET * start.loss if start else np.inf)
+            steps.append(_Step(date, flags, points, _functions(later), start, False, rounds))
+    return steps
+
+
+def _finishing_steps(
+    problem: Problem, size: FitSize, date: int, drafts: _Fitted, later: _Fitted
+) -> list[_Step]:
+    return [
+        _Step(
+            date,
+            flags,
+            size.points,
+            _functions(later),
+            draft,
+            True,
+            Rounds(size.paired_rounds(problem.once(_settled)[date, flags] + 1)),
         )
-        return Task(targets.samples, problem, date, flags, *shares)
-
-    for flags, guess in enumerate(later):
-        step = (problem, size, date, flags, guess)
-        if not problem.timeline.goes_on(date, flags):
-            found.append(None)
-        elif paths.training.chunks == 1:
-            found.append(pool.run(Task(_minimise, InlinePool(pool.folder), *step, samples(flags, 0))))
-        else:
-            held = [pool.hold(samples(flags, chunk)) for chunk in range(paths.training.chunks)]
-            found.append(_minimise(pool, *step, *held))
-    return found
+        for flags, draft in enumerate(drafts)
+        if draft
+    ]
 
 
-def _minimise(
-    pool: Pool, problem: Problem, size: FitSize, date: int, flags: int, later: Descent | None, *chunks: Any
-) -> list[Any]:
-    settled = problem.once(_settled)[date, flags]
-    later = later if settled else None
-    function, frame = pool.run(Task(_start, problem, chunks[0], date, later and later.function, size.units))
+def _taken(pool: Pool, problem: Problem, paths: Paths, size: FitSize, steps: list[_Step]) -> list[list[Any]]:
+    """For each step: its function's fields, loss and damping."""
+
+    def samples(step: _Step, chunk: int) -> Task:
+        parts, given = size._replace(points=step.points).parts(problem), (step.date, step.flags, step.ahead)
+        shares = (
+            Task(targets.find, problem, paths, step.points, *given, chunk, k, parts) for k in range(parts)
+        )
+        return Task(targets.samples, problem, step.date, step.flags, *shares)
+
+    if paths.training.chunks == 1:
+        inline = InlinePool(pool.folder)
+        return [
+            *pool.map(Task(_minimise, inline, problem, size.units, step, samples(step, 0)) for step in steps)
+        ]
+    chunks = range(paths.training.chunks)
+    return [
+        _minimise(pool, problem, size.units, step, *(pool.hold(samples(step, chunk)) for chunk in chunks))
+        for step in steps
+    ]
+
+
+def _minimise(pool: Pool, problem: Problem, units: int, step: _Step, *chunks: Any) -> list[Any]:
+    function, frame = pool.run(Task(_start, problem, chunks[0], step, units))
 
     def equations(trial: ValueFunction, whole: bool) -> np.ndarray:
         return pool.total([Task(_equations, samples, trial, frame.whiten, whole) for samples in chunks])
 
-    rounds = Rounds(
-        size.rounds_after(settled), size.rounds_after(0), _UPSET * later.loss if later else np.inf
-    )
-    fitted = levenberg.minimise(
-        equations, function, frame, rounds, later.damping if later else _FIRST_DAMPING
-    )
+    damping = step.start.damping if step.start else _FIRST_DAMPING
+    fitted = levenberg.minimise(equations, function, frame, step.rounds, damping)
     return [*fitted.function, fitted.loss, min(fitted.damping, _FIRST_DAMPING)]
 
 
-def _start(
-    problem: Problem, samples: list[Sample], date: int, later: ValueFunction | None, units: int
-) -> tuple[ValueFunction, Frame]:
-    valuer = problem.once(resolve_valuer, True)
-    kink = valuer.kink(problem.remaining(date), problem.remaining(date + 1))
+def _start(problem: Problem, samples: list[Sample], step: _Step, units: int) -> tuple[ValueFunction, Frame]:
+    valuer, sample, start = problem.once(resolve_valuer, True), samples[0], step.start and step.start.function
+    if step.own:
+        return first_guess(sample._replace(carried=None), start, units, valuer.pooling_for(units), Kink())
+    kink = valuer.kink(problem.remaining(step.date), problem.remaining(step.date + 1))
     levels = kink.features + valuer.features_for(units) - valuer.features
-    return first_guess(samples[0], later, units, valuer.pooling_for(units), kink._replace(features=levels))
+    return first_guess(sample, start, units, valuer.pooling_for(units), kink._replace(features=levels))
 
 
 def _equations(samples: list[Sample], function: ValueFunction, whiten: np.ndarray, whole: bool) -> np.ndarray:

@@ -326,7 +326,11 @@ def best_of(plans: list[Plan]) -> Plan:
 def better_fit(problem: Problem, forecast: Forecast, plan: Plan, fits: list[FitSize], budget: float) -> int:
     """How many `fits` to advance by: 0 if the present value function's `plan` is the better buy."""
     if fits and _SURE_BUY * fits[0].effort(problem) < min(plan.effort, budget):
-        return 1
+        # Where no dates will be added, a fit that would be replaced at once is skipped.
+        if len(fits) == 1 or not problem.is_exact or problem.contract.anytime:
+            return 1
+        left = best_plan(problem, forecast.after(1), fits[0].units, budget).effort
+        return 2 if _SURE_BUY * fits[1].effort(problem) < min(left, budget) else 1
     plans = [plan]
     for steps, candidate in enumerate(fits[:2], 1):
         effort = _WITH_PILOT * candidate.effort(problem)

@@ -26,6 +26,24 @@ def random_bits(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return rng.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count].reshape(shape)
 
 
+def hashed_bits(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Like `random_bits`, and several times as fast for many. They are a hash of a counter and two keys."""
+    out = np.empty((count + 1) // 2, np.uint64)
+    _split_mix(rng.bit_generator.random_raw(2), out)
+    return out.view(np.uint32)[:count]
+
+
+@kernel
+def _split_mix(keys: np.ndarray, out: np.ndarray) -> None:
+    """SplitMix64 (Steele, Lea and Flood, 2014). The second key parts two streams whose counters overlap."""
+    counter, key = keys[0], keys[1]
+    for k in range(len(out)):
+        counter += np.uint64(0x9E3779B97F4A7C15)
+        z = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9) ^ key
+        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        out[k] = z ^ (z >> np.uint64(31))
+
+
 def to_uniform(bits: np.ndarray) -> np.ndarray:
     """Map uint32 numbers to the open interval (0, 1)."""
     return (bits + 0.5) * 2.0**-32

@@ -6,8 +6,8 @@ import numpy as np
 
 from jddist.numerics.compiled import kernel
 from jddist.numerics.elementary import normal_quantile
-from jddist.numerics.sampling import random_bits
-from jddist.numerics.simd import LANES, load, splat, store
+from jddist.numerics.sampling import hashed_bits
+from jddist.numerics.simd import LANES, item, load, short_loop, splat, store
 
 MOST_MODES = 8
 """Of one driver. The eighth cosine has under 1% of a Brownian path's variance."""
@@ -43,7 +43,7 @@ class Bridge:
         """
         steps, drivers, given = self._cosines.shape[1], self.places.shape[1], self.places[:, 0] < len(main)
         mirrored = mirrored and not (first % 2 or tiles % 2)
-        bits = random_bits(
+        bits = hashed_bits(
             rng, tiles // (1 + mirrored) * drivers * steps * LANES * int(given.sum() < steps)
         ).view(np.int32)
         out = np.empty((tiles, steps, self._rows, LANES), np.float32)
@@ -94,20 +94,24 @@ def _fill_in(
                 part = splat(0.0)
                 if sign > 0:
                     for k in range(steps):
-                        part = part + load(rest, (own + k) * LANES) * modes[mode, k]
+                        short_loop()
+                        part = part + load(rest, (own + k) * LANES) * item(modes, mode * steps + k)
                     store(parts, (driver * len(modes) + mode) * LANES, part)
                 given = load(main, places[mode, driver] * main.shape[1] + (first + tile) * LANES)
                 store(missing, mode * LANES, given - load(parts, (driver * len(modes) + mode) * LANES) * sign)
             for k in range(steps):
                 z = load(rest, (own + k) * LANES) * sign
                 for mode in range(len(modes)):
-                    z = z + load(missing, mode * LANES) * modes[mode, k]
+                    short_loop()
+                    z = z + load(missing, mode * LANES) * item(modes, mode * steps + k)
                 store(out, at + k * stride, z)
         for at in range(tile * steps * stride, (tile + 1) * steps * stride if assets else 0, stride):
             for f in range(factors):
+                short_loop()
                 store(held, f * LANES, load(out, at + (assets - factors + f) * LANES))
             for i in range(assets):
                 z = splat(0.0)
                 for f in range(factors):
-                    z = z + load(held, f * LANES) * root[i, f]
+                    short_loop()
+                    z = z + load(held, f * LANES) * item(root, i * factors + f)
                 store(out, at + i * LANES, z)

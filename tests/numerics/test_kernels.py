@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.special import ndtri
-from scipy.stats import norm
+from scipy.stats import chisquare, norm
 
 from jddist.contracts import european
 from jddist.methods.one_step import kernels
@@ -152,6 +152,17 @@ def test_strata_cover_every_count_of_jumps_in_whole_vectors(expected, points, fe
     total = sum(stratum.size for stratum in found)
     assert sum(stratum.probability for stratum in found) == pytest.approx(1, abs=1e-12)
     assert total % LANES == 0 and (points / 2 < total <= points if fewer else total == points)
+
+
+def test_hashed_bits():
+    first, key = np.random.default_rng(0).bit_generator.random_raw(2)
+    z = first + np.arange(1, 2**16 + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ z >> 30) * np.uint64(0xBF58476D1CE4E5B9) ^ key
+    z = (z ^ z >> 27) * np.uint64(0x94D049BB133111EB)
+    bits = sampling.hashed_bits(np.random.default_rng(0), 2**17 - 1)
+    assert (bits == (z ^ z >> 31).view(np.uint32)[:-1]).all()
+    cells = np.bincount((bits[1:] >> 28) * 16 + (bits[:-1] >> 28))
+    assert chisquare(cells).pvalue > 1e-4
 
 
 def test_normal_quantiles():

@@ -14,7 +14,7 @@ import numpy as np
 from jddist.numerics.compiled import kernel, piece
 from jddist.numerics.cubics import cubic
 from jddist.numerics.elementary import LOG2_E, exp2_within, log2, normal_cdf
-from jddist.numerics.simd import LANES, load, maximum, splat, sqrt, store, where_less
+from jddist.numerics.simd import LANES, load, maximum, short_loop, splat, sqrt, store, where_less
 
 ZERO = -400.0
 """The log-price that stands for a price of 0. Nothing that follows brings it back above `LEAST`."""
@@ -98,76 +98,117 @@ def _after_cash(x: Any, cash: float) -> Any:
 def _note(extremes: np.ndarray, at: int, stride: int, sides: np.ndarray, value: Any) -> None:
     """Raise each side's extreme, which is held times that side."""
     for s in range(len(sides)):
+        short_loop()
         store(extremes, at + s * stride, maximum(value * sides[s], load(extremes, at + s * stride)))
 
 
 @piece
-def _walk_asset(
-    noise: Any,
-    tile: int,
-    i: int,
-    table: np.ndarray,
-    grid: Any,
-    cells: np.ndarray,
-    room: Any,
-    out: Any,
-    at: int,
-) -> None:
-    """The price is either the log-price `x` or, while `driven`, the `driver` at the end of the last step."""
-    (normals, exponentials, firsts, times), (counts, ends, sides), (sums, reached) = noise[:4], grid, room
-    n, continuous, jump, last = table.shape[1], exponentials.size > 0, firsts[tile], firsts[tile + 1]
-    plane, step, start, driven, pending = n * LANES, tile * normals.shape[1], 0.0, False, False
-    x = driver = load(out, at)
-    for s in range(len(sides)):
-        store(out, at + (1 + s) * plane, splat(-_FAR))
-        store(reached, s * LANES, splat(-_FAR))
-    for interval in range(len(counts)):
-        c, years = table[interval, i], (ends[interval] - start) / counts[interval]
-        for k in range(counts[interval]):
-            if jump < last and times[jump] < start + (k + 0.5) * years:
-                x, driven = _back(cells, c, driver) if driven else x, False
-                if continuous:
-                    _note(out, at + plane, plane, sides, x)
-                size, jump = _jumps(noise, i, jump, last, start + (k + 0.5) * years, sums)
-                x = x + size
-            before = driver
-            if driven:
-                driver = cubic(cells, c.onward, c.low, c.high, driver)
-            else:
-                driver = cubic(cells, c.into, c.into_low, c.into_high, x * c.scale + c.shift)
-                if continuous:  # The bridge starts from the driver that x would have at the step's end.
-                    before = driver + (driver - cubic(cells, c.onward, c.low, c.high, driver))
-                    _note(out, at + plane, plane, sides, x)
-            driver, driven = driver + (load(normals, (step * n + i) * LANES) * c.deviation + c.drift), True
-            for s in range(len(sides) * continuous):
-                spread = load(exponentials, ((step * len(sides) + s) * n + i) * LANES) * (2 * c.deviation**2)
-                far = (
-                    (before + driver) * sides[s] + sqrt((driver - before) * (driver - before) + spread)
-                ) * 0.5
-                store(reached, s * LANES, maximum(far, load(reached, s * LANES)))
-            pending, step = pending or continuous, step + 1
-        start = ends[interval]
-        if jump < last and times[jump] < start:
-            size, jump = _jumps(noise, i, jump, last, start, sums)
-            x, driven = _back(cells, c, driver) + size, False
-        if c.leaves:
-            x, driven = _back(cells, c, driver) if driven else x, False
-            for s in range(len(sides) * pending):
-                there, far = at + (1 + s) * plane, _back(cells, c, load(reached, s * LANES) * sides[s])
-                store(out, there, maximum(far * sides[s], load(out, there)))
-                store(reached, s * LANES, splat(-_FAR))
+def _steps(
+    noise: Any, c: Any, sides: np.ndarray, cells: np.ndarray, room: Any, out: Any, place: Any, span: Any
+) -> int:
+    """Take one asset through steps of a sub-interval, with their jumps and bridges. Return the next jump.
+
+    `place` has the asset, the number of assets and where it is in `out`. `span` has the first step and their
+    number, the time before them and the length of one, and the next jump and the end of the tile's.
+    """
+    (normals, exponentials, _, times), (sums, drivers, reached, driven, pending) = noise[:4], room
+    (i, n, at), (first, count, start, years, jump, last) = place, span
+    x, driver, plane, continuous = load(out, at), load(drivers, i * LANES), n * LANES, exponentials.size > 0
+    for k in range(count):
+        if jump < last and times[jump] < start + (k + 0.5) * years:
+            x, driven[i] = _back(cells, c, driver) if driven[i] else x, False
             if continuous:
                 _note(out, at + plane, plane, sides, x)
-            x, pending = _after_cash(x + c.fall, c.cash) if c.cash else x + c.fall, False
-        if c.monitored and driven:
-            _note(reached, 0, LANES, sides, driver)
-            pending = True
-        elif c.monitored:
+            size, jump = _jumps(noise, i, jump, last, start + (k + 0.5) * years, sums)
+            x = x + size
+        before, step = driver, first + k
+        if driven[i]:
+            driver = cubic(cells, c.onward, c.low, c.high, driver)
+        else:
+            driver = cubic(cells, c.into, c.into_low, c.into_high, x * c.scale + c.shift)
+            if continuous:  # The bridge starts from the driver that x would have at the step's end.
+                before = driver + (driver - cubic(cells, c.onward, c.low, c.high, driver))
+                _note(out, at + plane, plane, sides, x)
+        driver, driven[i] = driver + (load(normals, (step * n + i) * LANES) * c.deviation + c.drift), True
+        for s in range(len(sides) * continuous):
+            short_loop()
+            spread = load(exponentials, ((step * len(sides) + s) * n + i) * LANES) * (2 * c.deviation**2)
+            far = ((before + driver) * sides[s] + sqrt((driver - before) * (driver - before) + spread)) * 0.5
+            store(reached, s * plane + i * LANES, maximum(far, load(reached, s * plane + i * LANES)))
+    pending[i] = pending[i] or continuous
+    store(drivers, i * LANES, driver)
+    return jump
+
+
+@piece
+def _end_interval(
+    noise: Any, c: Any, sides: np.ndarray, cells: np.ndarray, room: Any, out: Any, place: Any, span: Any
+) -> int:
+    """Its last jumps, its dividends and its monitoring. `span` has its end and the jumps' numbers."""
+    (sums, drivers, reached, driven, pending), (i, n, at), (end, jump, last) = room, place, span
+    x, driver, plane, continuous = load(out, at), load(drivers, i * LANES), n * LANES, noise[1].size > 0
+    if jump < last and noise[3][jump] < end:
+        size, jump = _jumps(noise, i, jump, last, end, sums)
+        x, driven[i] = _back(cells, c, driver) + size, False
+    if c.leaves:
+        x, driven[i] = _back(cells, c, driver) if driven[i] else x, False
+        for s in range(len(sides) * pending[i]):
+            there, own = at + (1 + s) * plane, s * plane + i * LANES
+            far = _back(cells, c, load(reached, own) * sides[s])
+            store(out, there, maximum(far * sides[s], load(out, there)))
+            store(reached, own, splat(-_FAR))
+        if continuous:
             _note(out, at + plane, plane, sides, x)
+        x, pending[i] = _after_cash(x + c.fall, c.cash) if c.cash else x + c.fall, False
+    if c.monitored and driven[i]:
+        _note(reached, i * LANES, plane, sides, driver)
+        pending[i] = True
+    elif c.monitored:
+        _note(out, at + plane, plane, sides, x)
     store(out, at, x)
+    return jump
+
+
+@piece
+def _walk_tile(
+    noise: Any, tile: int, table: np.ndarray, grid: Any, cells: np.ndarray, room: Any, out: Any, at: int
+) -> None:
+    """A price is either its log-price in `out` or, while `driven`, its driver at the end of the last step."""
+    (normals, exponentials, firsts), (counts, ends, sides), (_, drivers, reached, driven, pending) = (
+        noise[:3],
+        grid,
+        room,
+    )
+    n, jump, last, step, start = table.shape[1], firsts[tile], firsts[tile + 1], tile * normals.shape[1], 0.0
+    for i in range(n):
+        driven[i] = pending[i] = False
+    for k in range(len(sides) * n):
+        store(out, at + (n + k) * LANES, splat(-_FAR))
+        store(reached, k * LANES, splat(-_FAR))
+    for interval in range(len(counts)):
+        count, end, later = counts[interval], ends[interval], jump
+        plain = 0 if exponentials.size or (jump < last and noise[3][jump] < end) else count - 1
+        span = step, count - plain, start, (end - start) / count, jump, last
+        for i in range(n):
+            later = _steps(noise, table[interval, i], sides, cells, room, out, (i, n, at + i * LANES), span)
+        # Most steps have neither a jump nor a bridge. The assets take turns, as a look-up is slow to arrive.
+        for k in range(step + count - plain, step + count):
+            for i in range(n):
+                c = table[interval, i]
+                driver = cubic(cells, c.onward, c.low, c.high, load(drivers, i * LANES))
+                store(
+                    drivers, i * LANES, driver + (load(normals, (k * n + i) * LANES) * c.deviation + c.drift)
+                )
+        for i in range(n):
+            place = i, n, at + i * LANES
+            jump = _end_interval(
+                noise, table[interval, i], sides, cells, room, out, place, (end, later, last)
+            )
+        start, step = end, step + count
     for s in range(len(sides)):
-        far = load(out, at + (1 + s) * plane) * sides[s]
-        store(out, at + (1 + s) * plane, where_less(far, LEAST, 0.0, exp2_within(far * LOG2_E, _LOG2_LIMIT)))
+        for there in range(at + (1 + s) * n * LANES, at + (2 + s) * n * LANES, LANES):
+            far = load(out, there) * sides[s]
+            store(out, there, where_less(far, LEAST, 0.0, exp2_within(far * LOG2_E, _LOG2_LIMIT)))
 
 
 @kernel
@@ -187,8 +228,13 @@ def walk(
     `grid` has the steps and the end of each sub-interval, and the sides: -1 for a lowest and 1 for a highest.
     """
     _, planes, n, _ = out.shape
-    room = np.empty(LANES, np.float32), np.empty(planes * LANES, np.float32)
+    sums, drivers = np.empty(LANES, np.float32), np.zeros(n * LANES, np.float32)
+    room = (
+        sums,
+        drivers,
+        np.empty(planes * n * LANES, np.float32),
+        np.empty(n, np.bool_),
+        np.empty(n, np.bool_),
+    )
     for job in range(len(out)):
-        table = tables[periods[job]]
-        for i in range(n):
-            _walk_asset(noise, tiles[job], i, table, grid, cells, room, out, (job * planes * n + i) * LANES)
+        _walk_tile(noise, tiles[job], tables[periods[job]], grid, cells, room, out, job * planes * n * LANES)

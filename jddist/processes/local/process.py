@@ -33,7 +33,7 @@ _POINTS_AT_A_TIME = 2**14  # so that their quasi-random coordinates stay in the 
 # A surface's ripples are taken over this many of the first period's standard deviations, within limits.
 _RIPPLE_SPAN, _RIPPLE_DEVIATIONS, _WAVES = 16, (0.002, 0.15), 4096
 # Measured nanoseconds for one asset and step.
-_WALKING, _DRAWING, _BRIDGING, _DRAWING_EXTREMES = 0.9, 2.0, 0.6, 3.0
+_WALKING, _DRAWING, _BRIDGING, _DRAWING_EXTREMES = 0.75, 1.2, 0.6, 3.0
 _COORDINATE = 3.0  # nanoseconds for one quasi-random normal
 
 

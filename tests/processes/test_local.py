@@ -132,7 +132,7 @@ def test_the_law_is_right_from_any_start(kind):
     option = {"payoff": "put", "strike": 105, "exercise_times": [0.5]}
     exact = grid_ladder({"model": model, "option": option}, starts, bumps=False)["price"] * np.exp(0.02)
     found, error = means(
-        process_of(model, steps=200), Period(0, 0.5), starts, lambda p: (105 - p.x[0]).clip(0), 1024
+        process_of(model, steps=200), Period(0, 0.5), starts, lambda p: (105 - p.x[0]).clip(0), 512, 32
     )
     assert (np.abs(found - exact) < 5 * error + 2e-3).all()
 

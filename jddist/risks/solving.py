@@ -78,7 +78,7 @@ class _Search:
 
     def _problem(self, value: float, rough: bool) -> Problem:
         if (value, rough) not in self._problems:
-            scenario = fitted_again(self._unknown.at(value))
+            scenario = self._unknown.held(fitted_again(self._unknown.at(value)))
             self._problems[value, rough] = (
                 problem_of(
                     scenario._with(one_step=_ROUGH), rtol=_ROUGH_RTOL, atol=None, max_effort=_ROUGH_EFFORT

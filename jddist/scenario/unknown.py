@@ -39,7 +39,7 @@ class SolvedInput:
         self.key, self._steps = key, resolved(steps, scenario._terms._key)
         if is_named_spot(self._steps):
             scenario, self._steps = _by_position(scenario, self._steps)
-        self._scenario = _with_fixings(scenario) if self._steps[0] == "model" else scenario
+        self._scenario, self._of_market = scenario, self._steps[0] == "model"
         value: Any = scenario._value(self._steps)
         if value is None and scenario.script and self._steps[:-1] == SCRIPT_TERMS:
             product = scenario.script._product
@@ -70,6 +70,12 @@ class SolvedInput:
             if abs(value) > abs(self.given):
                 raise
             return Scenario._build(changed(self._scenario, {self._steps: as_percent(value)}))
+
+    def held(self, found: Scenario) -> Scenario:
+        """Return a scenario from `at`, once it is fitted, with today's fixings where the market has moved."""
+        if not self._of_market:
+            return found
+        return self._scenario._in_years()._with(model=found._in_years().model)
 
     def within(self, value: float) -> float:
         """Return the allowed value that is nearest to this one, on the way from the given."""
@@ -145,11 +151,3 @@ def _by_position(scenario: Scenario, steps: Key) -> tuple[Scenario, Key]:
         raise InputError(f"{dotted(steps)}: {error}") from None
     listed = model._with(spot=one_each(model.spot, model.assets))
     return scenario._with(model=listed), (*steps[:2], index) if len(names) > 1 else steps[:2]
-
-
-def _with_fixings(scenario: Scenario) -> Scenario:
-    """A note's `initial` does not follow the market, also where it defaults to the spots."""
-    note = scenario.note
-    if not note or note.initial is not None or note.start_date not in (None, note.valuation_date):
-        return scenario
-    return scenario.with_values({"note.initial": scenario.model.spot})

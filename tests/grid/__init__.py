@@ -1,8 +1,8 @@
 """Reference prices by Fourier convolution on a grid of log-prices. It shares no code with jddist.
 
-It covers one or two assets, and geometric baskets of any number, under every market but Heston's and for
-every contract. A scenario is a dict in the shape of a scenario file, with lower-case keys, numbers as
-numbers and ISO dates.
+It covers one or two assets, and geometric baskets of any number, under every market but Heston's (see
+`heston`) and for every contract. A scenario is a dict in the shape of a scenario file, with lower-case
+keys, numbers as numbers and ISO dates.
 
 Errors are under 1e-6 of the strike or notional with one asset and 1e-5 with two. American exercise and
 continuous watching are extrapolated in the time step, to within 1e-5; an American knock-out that is watched

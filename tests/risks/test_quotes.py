@@ -8,6 +8,7 @@ import pytest
 import jddist
 from tests.calibration.markets import HESTON, market, options, quoted
 from tests.grid import grid_price
+from tests.grid.heston import heston_note
 from tests.risks.references import assert_agree, by_label, heston_put
 
 MATURITIES = (0.25, 0.5, 1.0, 2.0)
@@ -24,13 +25,23 @@ def requoted(fit, terms, shift=lambda quote: 0, spot=100, rate=0.03):
     rows = [quote | {"implied_volatility": quote["implied_volatility"] + shift(quote)} for quote in QUOTES]
     model = jddist.calibrate({"spot": spot, "rate": rate}, rows, fit=fit).model
     scenario = jddist.Scenario.from_dict({"model": model, **terms}).to_dict()
-    return (heston_put if fit == "heston" else grid_price)(scenario)
+    if fit != "heston":
+        return grid_price(scenario)
+    return heston_note(scenario) if "note" in terms else heston_put(scenario)
 
 
 def scenario_of(fit, terms, **more):
     return jddist.Scenario.from_dict(
         {"model": {"spot": 100, "rate": 0.03, "quotes": QUOTES, "fit": fit}, **terms, **more}
     )
+
+
+@pytest.mark.parametrize("note", [AUTOCALL, CALLABLE | {"watch": "maturity"}], ids=["auto", "issuer"])
+def test_the_heston_grid_is_the_plain_one_where_the_variance_stands_still(note):
+    still = {"v0": 0.0625, "kappa": 1, "theta": 0.0625, "sigma": 0, "rho": 0}
+    found = heston_note({"model": {"spot": 95, "rate": 0.03, "heston": still}, "note": note})
+    plain = grid_price({"model": {"spot": 95, "rate": 0.03, "volatility": 0.25}, "note": note})
+    assert found == pytest.approx(plain, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -40,8 +51,10 @@ def scenario_of(fit, terms, **more):
         pytest.param("local", {"note": AUTOCALL}, marks=pytest.mark.slow),
         pytest.param("local", {"note": CALLABLE}, marks=pytest.mark.slow),
         pytest.param("heston", {"option": PUT}, marks=pytest.mark.slow),
+        pytest.param("heston", {"note": AUTOCALL}, marks=pytest.mark.slow),
+        pytest.param("heston", {"note": CALLABLE | {"watch": "maturity"}}, marks=pytest.mark.slow),
     ],
-    ids=["curve", "local-autocall", "local-callable", "heston"],
+    ids=["curve", "local-autocall", "local-callable", "heston", "heston-autocall", "heston-callable"],
 )
 def test_vega_skew_and_delta_are_those_of_moving_the_quotes(fit, terms):
     price, h = functools.partial(requoted, fit, terms), 2e-3
@@ -55,7 +68,9 @@ def test_vega_skew_and_delta_are_those_of_moving_the_quotes(fit, terms):
     references |= {("delta", 0): (up - down) / 2, ("gamma", 0): up - 2 * base + down}
     references[("rate",)] = (price(rate=0.031) - price(rate=0.029)) / 20
     fall = {"name": "fall", "spot": -0.05, "volatility": 0.02}
-    found = jddist.risk(scenario_of(fit, terms), [fall], rtol=0.01 if fit == "heston" else None)
+    found = jddist.risk(
+        scenario_of(fit, terms), [fall], rtol=0.01 if (fit, *terms) == ("heston", "option") else None
+    )
     assert_agree(found.sensitivities, references, within=0.06, rounded=0.01)
     values, errors = zip(
         *(figures for label, figures in by_label(found.sensitivities).items() if label[0] == "vega"),

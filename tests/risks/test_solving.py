@@ -41,6 +41,17 @@ def test_the_interval_holds_the_root_and_is_as_narrow_as_the_price_allows(table,
     assert abs(miss(root + width)) <= 1.2e-3 * target
 
 
+def test_what_a_script_fixes_today_stays_when_the_spot_is_solved_for():
+    text = "def call(start, expiry):\n    strike = 0\n    with each(start):\n        strike = spot\n"
+    text += "    with each(expiry):\n        pay(max(spot - strike, 0))\n"
+    script = {"text": text, "terms": {"start": 0, "expiry": 1}}
+    option = {"payoff": "call", "strike": 100, "exercise_times": [1]}
+    root = brentq(lambda spot: grid_price({"model": MODEL | {"spot": spot}, "option": option}) - 15, 100, 120)
+    assert_holds(
+        jddist.solve(jddist.Scenario.from_dict({"model": MODEL, "script": script}), "spot", 15), root
+    )
+
+
 def test_two_solutions_are_refused_with_the_prices_found():
     barrier = {"kind": "up-and-out", "level": 130, "watch": "maturity"}
     option = {"payoff": "call", "strike": 100, "exercise_times": [1], "barrier": barrier}

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -102,6 +103,15 @@ def _seconds(work: Callable[..., Any]) -> float:
     return statistics.median(times)
 
 
+def _ladder(risk: Callable[..., Any]) -> float:
+    """The ladder's own seconds: a store already has the price and the sensitivities."""
+    with tempfile.TemporaryDirectory() as folder:
+        risk(store=f"{folder}/run.zarr")
+        started = time.process_time()
+        risk(LADDER, store=f"{folder}/run.zarr")
+        return time.process_time() - started
+
+
 def cost(peer_seconds: Callable[[], float], client: Client) -> None:
     """CPU time on one core, against peer runs or against the same trade's price."""
     every, rows, peer = known_cases(), [], peer_seconds()
@@ -122,13 +132,17 @@ def cost(peer_seconds: Callable[[], float], client: Client) -> None:
     three = case("skew-callable-3").scenario
     both = (_seconds(partial(call, three, atol=0.01)) for call in (risk, price))
     add(f"the same for {three.name}, at atol 0.01", next(both), "prices", next(both), 5)
-    note, asked = every["callable-2"].scenario, every["callable-2"].record["solve"]
-    for name, tolerance in (("the default tolerance", {}), ("atol 0.02", {"atol": 0.02})):
-        one, alone = (_seconds(partial(call, note, **tolerance)) for call in (price, risk))
-        ladder = _seconds(partial(risk, note, LADDER, **tolerance)) - alone
-        add(f"a ladder of 20 stresses on {note.name}, at {name}", ladder, "prices", one, 5)
-        solving = _seconds(partial(solve, note, asked["for"], asked["target"], **tolerance))
-        add(f"solving for its coupon, at {name}", solving, "prices", one, 3)
+    asked = {"callable-2": 97.5, "autocall-on-a-skew": 99}
+    for name, atol in (("callable-2", None), ("callable-2", 0.02), ("autocall-on-a-skew", None)):
+        note, where = (
+            every[name].scenario,
+            f"{name}, at {f'atol {atol}' if atol else 'the default tolerance'}",
+        )
+        one = _seconds(partial(price, note, atol=atol))
+        ladder = statistics.median(_ladder(partial(risk, note, atol=atol, seed=seed)) for seed in _COST_SEEDS)
+        add(f"a ladder of 20 stresses on {where}", ladder, "prices", one, 5)
+        solving = _seconds(partial(solve, note, "coupon_per_period", asked[name], atol=atol))
+        add(f"solving for the coupon of {where}", solving, "prices", one, 3)
     table(f"risk: the median of {len(_COST_SEEDS)} seeds", ["work", "CPU s", "which is", "aim"], rows)
 
 

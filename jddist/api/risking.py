@@ -289,7 +289,7 @@ class _Run:
         self, families: Sequence[tuple[int, list[Listed]]], bases: Mapping[int, tuple[Price, float]]
     ) -> dict[tuple[int, str], Any]:
         """By trade and stress. A family that fails is done again one by one, so that the others come out."""
-        jobs, found, again = {}, {}, []
+        jobs, found, again = {}, dict[tuple[int, str], Any](), []
         for number, (index, family) in enumerate(families):
             stresses = [one.stress for one in family if one.stress]
             key = key_of("stress", [stress.moves for stress in stresses], *bases[index])

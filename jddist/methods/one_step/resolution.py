@@ -32,8 +32,9 @@ _LEAST_ROOM = 0.2  # of the width is left to the run, if at all possible
 _LEAST_RUNS = 6  # The budget must pay for this many of the smallest fits and runs at the new resolution.
 # The errors of the fits on auxiliary dates add up. So there are fewer of them where value functions are
 # rough: on several assets, and beside a barrier that is watched continuously.
-_MOST_DATES_WITH_AUXILIARY, _MOST_ON_SEVERAL, _MOST_WATCHED = 512, 24, 16
+_MOST_DATES_WITH_AUXILIARY, _MOST_ROUGH_DATES = 512, 24
 _STEPS_A_PERIOD = 4  # Over fewer, inner points gain less than a further fit costs.
+_AUXILIARY_GAIN = 3  # On one asset, they narrow a run of a given effort by about this factor.
 _DATE_EFFORT = 0.012  # counted seconds that a date adds to a fit, a pilot and the smallest run
 _AUXILIARY_SHARE = 0.5  # of the effort without auxiliary dates may be staked on them
 _FEWEST_PARTS = 2  # Cutting periods into fewer gains too little to start again for.
@@ -78,6 +79,8 @@ def next_trial(problem: Problem, pilot: Moments, found: StepError, budget: float
     each = _WITH_FITS * RunSize(planner.FEWEST_GROUPS, LANES).effort(problem, units)
     # That smallest run has this width. Where the budget cannot meet the tolerance, it sets the aim.
     spread = z * float(np.sqrt(pilot.variance[[LOWER, UPPER]] / planner.FEWEST_GROUPS).sum())
+    if problem.assets == 1 and with_auxiliary_dates(problem, budget) != resolution:
+        spread /= _AUXILIARY_GAIN
     aim = tolerance(problem, max(pilot.mean[SIZE], problem.today or 0))
     aim *= 1 - _BRACKET_SHARE * bool(problem.contract.anytime)
     aim = max(aim, spread * (each / max(budget, each)) ** (1 / _RUN_ORDER), 1e-100)
@@ -118,9 +121,7 @@ def with_auxiliary_dates(problem: Problem, effort: float) -> Resolution:
     ):
         return resolution
     watched = any(period.monitor and period.monitor.times is None for period in problem.periods)
-    dates = (
-        _MOST_WATCHED if watched else _MOST_ON_SEVERAL if problem.assets > 1 else _MOST_DATES_WITH_AUXILIARY
-    )
+    dates = _MOST_ROUGH_DATES if watched or problem.assets > 1 else _MOST_DATES_WITH_AUXILIARY
     most = min(dates, _AUXILIARY_SHARE * effort / _DATE_EFFORT) / years
     if not (long := [period for period in problem.periods if period.years * most > 1]):
         return resolution

@@ -33,7 +33,7 @@ GROWTH, VARIANCE = range(2)
 
 _NUMBERS = (
     *("fade", "inflow", "span", "sigma", "per_sigma", "ends", "middle"),
-    *("leverage", "unexplained", "drift", "quanto", "sine", "scale", "slant"),
+    *("leverage", "unexplained", "drift", "quanto", "sine", "scale", "slant", "surplus"),
     *("start", "fall", "cash", "monitored"),
 )
 COEFFICIENTS = np.dtype(
@@ -246,6 +246,7 @@ def _walk_asset(
                     there = line + (size + size * tilt * (u + u - np.float32(1)) + slant * bridge) * bridge
                     low, high, seen = minimum(there, low), maximum(there, high), True
             if continuous:
+                integral = maximum(integral - c.surplus, 0.0)
                 if slots:
                     growth = growth + load(jumps, jump * LANES)
                 if weighed:

@@ -28,9 +28,10 @@ from jddist.processes.shocks import CovarianceProxy, Shocks
 from jddist.processes.tails import Numeraire
 from jddist.scenario.market.resolved import ResolvedModel
 
-# The error falls as about the square of the step, and less is assumed. Under continuous monitoring the
-# extremes of correlated prices are taken as independent within a step, whose error falls only as the step.
-_SMOOTH_ORDER, _ROUGH_ORDER = 1.5, 1.0
+# The error falls as about the square of the step, and as its power 1.5 under continuous monitoring. Less is
+# assumed of both. There the extremes of correlated prices are taken as independent within a step, an error
+# that falls only as the step.
+_SMOOTH_ORDER, _WATCHED_ORDER, _ROUGH_ORDER = 1.5, 1.4, 1.0
 # With fewer steps than these, a longer step is hardly worse, so comparing the two would show nothing.
 _STEPS_A_REVERSION = 4  # in the time 1 / kappa
 _STEPS_A_SWING = 0.5  # in the time variance / sigma**2, over which the variance changes by its own size
@@ -256,7 +257,8 @@ class Heston(Process, MoveSource):
             many = dates >= max(2 * RATIO, rate * period.years)
             intervals, watch = self._cut(period, many or self._spans_dates(period))
             tried = TimeSteps(self.dynamics, intervals, watch, self._joinable(intervals.years, rate))
-            order = _SMOOTH_ORDER if self.dynamics.root is None or not intervals.continuous else _ROUGH_ORDER
+            watched = _WATCHED_ORDER if self.dynamics.root is None else _ROUGH_ORDER
+            order = watched if intervals.continuous else _SMOOTH_ORDER
             self._trials[steps] = Richardson(steps, tried, self.dynamics.fewest_steps(intervals.years), order)
         return self._trials[steps]
 

@@ -27,6 +27,9 @@ _NOISE_AT_A_TIME = (
     4 * NUMBERS_AT_A_TIME
 )  # Each tile is walked as soon as it is read, so it may leave the cache.
 _STEPS_A_LEVERAGE = 2  # in the time 1 / (rho sigma); the martingale correction needs at least 5/6
+# A bridge with the step's whole variance touches a barrier a little too often. Less this multiple of its slant
+# squared, a line in rho**2, a price that is stopped at the barrier stays a martingale to the next order.
+_SURPLUS = (4 / 3, 0.8)
 _LEAST_SIGMA = 1e-20  # Its reciprocal is a float32.
 _LARGEST_LEVEL = 1e30
 _TILE_AXES = (0, 0, 0, 1, 0)  # of the fields of `Noise`
@@ -151,6 +154,7 @@ class TimeSteps:
             model.rho * np.sqrt(np.minimum(seen, 1)),
             model.rho * model.sigma * h / 4,
         )
+        table["surplus"] = table["slant"] ** 2 * (_SURPLUS[0] + _SURPLUS[1] * model.rho**2)
         table["drift"], table["quanto"] = (
             (intervals.carry - model.compensator) * h,
             model.fx_covariance * h**0.5,

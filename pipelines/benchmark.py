@@ -89,8 +89,11 @@ def americans() -> Iterator[Row]:
 
 
 def smiles() -> Iterator[Row]:
-    yield from (Row([known], {}, 2) for known in cases("smile"))
-    yield Row([case("bates-callable-3")], {}, 10)
+    for known in (*cases("smile"), case("heston-five-year-bermudan")):
+        yield Row([known], {}, 1 if known.scenario.model.assets == 1 else 2)
+    yield Row([case("bates-callable-3")], {}, 2)
+    for name in ("heston-worst-of-3", "heston-down-and-out-put", "heston-up-and-out-call"):
+        yield Row([case(name)], {}, 3)
 
 
 def surfaces() -> Iterator[Row]:

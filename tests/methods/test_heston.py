@@ -7,23 +7,20 @@ from scipy.special import ndtr
 import jddist
 from jddist.calibration.european import volatilities
 from jddist.calibration.quotes import Quote
-from jddist.methods.one_step import resolution
+from jddist.methods.one_step import planner, resolution, variance_kernels
+from jddist.methods.one_step.feature_kernels import EXTREME, PRODUCT, SUM
+from jddist.methods.one_step.fit import fit
+from jddist.methods.one_step.policy import FittedPolicy
+from jddist.methods.one_step.valuers import Origin
+from jddist.processes.moves import tiled
 from jddist.scenario.times import DayCounter
 from pipelines.references import Case, case, cases
 from tests.grid import grid_greeks
-from tests.inline import assert_holds, fitted, held, priced
+from tests.inline import assert_holds, fitted, held, inline_pool, priced, problem_of
 from tests.methods.test_greeks import assert_agree, greeks
 from tests.scenarios import document, kou, on_grid
 
 USUAL = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7}
-# These take seconds at the default tolerance, so only the benchmark asks for it.
-COSTLY = {
-    "heston-yearly-dates": 0.003,
-    "heston-ten-year-european": 0.01,
-    "heston-american": 0.01,
-    "heston-beside-another": 0.01,
-    "bates-call": 0.002,
-}
 FEW_PATHS = {
     "one_step.paths": 512,
     "one_step.points": 32,
@@ -48,10 +45,9 @@ def still(record, sigma):
 @pytest.mark.slow
 @pytest.mark.parametrize("known", cases("smile"), ids=lambda known: known.name)
 def test_quantlibs_prices_hold_and_the_interval_includes_the_step_error(known):
-    rtol = COSTLY.get(known.name, 1e-3)
-    row = held(known, rtol=rtol)
+    row = held(known)
     assert row["converged"]
-    assert row["ci_high"] - row["ci_low"] <= rtol * row["price"]
+    assert row["ci_high"] - row["ci_low"] <= 1e-3 * row["price"]
     assert row["step_error"] > 0
     assert row["ci_low"] == pytest.approx(row["lower"] - 1.959964 * row["lower_se"] - row["step_error"])
     assert row["ci_high"] == pytest.approx(row["upper"] + 1.959964 * row["upper_se"] + row["step_error"])
@@ -63,6 +59,57 @@ def test_barriers_dividends_quantos_and_notes_hold(known):
     assert held(known, rtol=0.03 if known.low < 5 else 0.01, **FEW_PATHS if known.scenario.note else {})[
         "converged"
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["heston-up-and-out-call", "heston-worst-of-3"])
+def test_a_continuous_barrier_and_correlated_assets_meet_the_default_tolerance(name):
+    assert held(case(name), max_effort=40)["converged"]
+
+
+def test_the_kernel_values_every_weighed_point_and_probe():
+    """Probes have weights of both signs, and beside a barrier some of them touch it."""
+    barrier = {"kind": "up-and-out", "level": 125, "watch": "continuous"}
+    problem = problem_of(under({}, "call", option={"periods": 4, "barrier": barrier}))
+    with inline_pool() as pool:
+        policy = FittedPolicy(problem, fit(pool, problem, planner.fit_sizes(problem)[0]))
+    x, date, state = np.linspace([100, 0.1], [124, 0], 64).T, policy.dates[1], problem.timeline.today
+    origin = Origin(x, state(64), np.zeros((1, 64)))
+    ((means,),) = policy.valuer.means(np.random.default_rng(0), [origin], [date], 32)
+    ends, weights, extremes = problem.process.inner_points(date.period, 32)(np.random.default_rng(0), x)
+    extremes = extremes.each(lambda prices: prices.reshape(1, -1))
+    values = policy.valuer.arrive(ends.reshape(2, -1), extremes, date, state(weights.size), 1).offer.value
+    assert means == pytest.approx((values.reshape(weights.shape) * weights).sum(1), abs=1e-5)
+
+
+@pytest.mark.parametrize(("family", "n"), [(PRODUCT, 2), (SUM, 3), (EXTREME, 3), (EXTREME, 6)])
+def test_the_features_of_the_variances(family, n):
+    rng = np.random.default_rng(0)
+    inputs, variances, row = (
+        rng.uniform(0.1, 1, (n, 32)),
+        rng.uniform(0, 0.2, (n, 32)),
+        rng.uniform(0.5, 1, n),
+    )
+    blends, volatilities = np.array([[0.02] * n, [1 / n] * n]), np.sqrt(variances + 0.02)
+
+    def pooled(weights, values=volatilities):
+        return (weights * values).sum(0) / weights.sum(0)
+
+    if family == EXTREME:
+        near, level = 2 ** (row[0] * (inputs - inputs.max(0))), 2 ** inputs.max(0)
+        many = [pooled(near), pooled(near**2, volatilities**2), (near * volatilities).mean(0)]
+        soft = pooled(near**2)
+        more = [soft, pooled(near**8), *(many if n > 4 else [*volatilities[1:], 0 * soft])]
+    else:
+        level = row @ inputs if family == SUM else 2 ** (row @ inputs)
+        soft = pooled(row[:, None] * (inputs if family == SUM else 1))
+        more = [soft] * (family == SUM)
+    expected = [volatilities.mean(0), *more, (level - 1) / (level + 1) / (soft + 1e-3)]
+    unmoved, tiles = np.full(n, family == SUM, np.float32), tiled([inputs, variances]).reshape(1, -1)
+    found = variance_kernels.volatility_features(
+        family, unmoved, tiles, *(a.astype(np.float32) for a in (row, blends))
+    )
+    assert found == pytest.approx(np.array(expected), abs=1e-5)
 
 
 @pytest.mark.slow

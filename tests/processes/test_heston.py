@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from scipy.integrate import quad
+from scipy.special import gammaln, hyp1f1, ndtr
 
 import jddist
 from jddist.methods.problem import Resolution
@@ -113,6 +114,101 @@ def test_inner_points_have_the_law_of_the_paths(watch):
     x, weights, extremes = ahead(np.random.default_rng(1), trio.process.start(groups * GROUP))
     inner = (figures(x, extremes) * weights).sum(2).reshape(-1, groups, GROUP).mean(2)
     assert_mean(inner, outer.mean(1), 4 * outer.std(1) / outer.shape[1] ** 0.5)
+
+
+def mean_volatility(years, v0, kappa, theta, sigma, rho):
+    """The mean root of a non-central chi-squared variance."""
+    unit, degrees = -(sigma**2) * np.expm1(-kappa * years) / (2 * kappa), 2 * kappa * theta / sigma**2
+    central = np.exp(gammaln(degrees + 0.5) - gammaln(degrees))
+    return unit**0.5 * central * hyp1f1(-0.5, degrees, -v0 * np.exp(-kappa * years) / unit)
+
+
+def inner_means(problem, figures, groups=32, points=512):
+    """Independent estimates (..., groups) of the first period's means."""
+    ahead = problem.process.inner_points(problem.periods[0], points)
+    x, weights, extremes = ahead(np.random.default_rng(1), problem.process.start(groups * GROUP))
+    means = (np.array(figures(x, extremes)) * weights).sum(-1)
+    return means.reshape(*means.shape[:-1], groups, GROUP).mean(-1)
+
+
+def test_long_steps_keep_the_covariance_of_a_variance_that_is_often_near_zero():
+    wild = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": 0}
+    heston = {
+        key: [value, {"v0": 0.04, "theta": 0.04, "sigma": 0}.get(key, value)] for key, value in wild.items()
+    }
+    pair = problem(heston, option={"periods": 1}, correlation=0.7, rate=0)
+    exact = 0.7 * 0.2 * quad(mean_volatility, 0, 1, tuple(wild.values()))[0]
+    products = inner_means(pair, lambda x, _: np.log(x[0] / 100) * (np.log(x[1] / 100) + 0.02))
+    assert_mean(products, exact, 5e-4 * exact)
+
+
+def test_a_quanto_drifts_by_the_mean_volatility():
+    heston = {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7}
+    quanto = {"rate": 0, "fx_volatility": 1, "fx_correlation": 1}
+    lone = problem(heston, "put", {"periods": 1}, rate=0, quanto=quanto)
+    volatility = quad(mean_volatility, 0, 1, tuple(heston.values()))[0]
+    exact = -volatility - (0.05 + 0.01 * np.expm1(-1.5) / 1.5) / 2
+    assert_mean(inner_means(lone, lambda x, _: np.log(x[0] / 100)), exact, 5e-4 * volatility)
+
+
+def test_a_price_that_is_stopped_at_a_barrier_stays_a_martingale():
+    """On four steps. The next term of the error cancels between the sides, and a plain bridge loses 0.035."""
+    heston, distances = {"v0": 0.1, "kappa": 2, "theta": 0.1, "sigma": 0.6, "rho": -0.7}, []
+    for kind, level in (("up-and-out", 110), ("down-and-out", 90)):
+        option = {"exercise_times": [0.25], "barrier": {"kind": kind, "level": level, "watch": "continuous"}}
+        lone = problem(heston, "put", option, rate=0)
+        (barrier,) = lone.periods[0].monitor.barriers
+        distances.append(
+            inner_means(lone, lambda x, seen, b=barrier: abs(x[0] - b.levels[0]) * (1 - seen.touch(b)))
+        )
+    assert_mean(np.array(distances), 10, 0.03)
+    assert_mean(sum(distances), 20, 0.012)
+
+
+def watched_daily(heston, **model):
+    note = {"maturity": 0.25, "periods": 1, "barrier": 0.85, "watch": 252}
+    scenario = document(payoff="min-put", volatility=None, heston=heston, **model)
+    return problem_of({"model": scenario["model"], "note": note})
+
+
+def touches(trio, paths=100_000):
+    step = stepped(trio, paths)
+    touched = step.extremes.lowest.min(0) <= 85
+    return np.array([touched, touched * step.x[0] / 100, *step.extremes.lowest / 100])
+
+
+def test_steps_that_span_daily_dates_see_the_touches_of_a_plain_simulation():
+    variances, paths = np.array([0.04, 0.09, 0.02]), 50_000
+    trio = watched_daily(
+        TRIO | {"v0": list(variances), "theta": list(variances), "sigma": 0}, correlation=CORRELATION
+    )
+    assert trio.process.steps_a_year(trio.periods[0]) < 40
+    rng, root = np.random.default_rng(2), np.linalg.cholesky(CORRELATION) * (variances[:, None] / 252) ** 0.5
+    days = root @ rng.standard_normal((63, 3, paths)) + (0.04 - variances[:, None] / 2) / 252
+    prices = np.exp(days.cumsum(0))
+    touched = prices.min((0, 1)) <= 0.85
+    assert_mean(touches(trio, paths) - [touched, touched * prices[-1, 0], *prices.min(0)], 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("correlation", [0, CORRELATION], ids=["apart", "joined"])
+def test_steps_that_span_daily_dates_see_the_touches_of_daily_steps(correlation):
+    dividends = [{"time": 0.1, "amount": 3, "asset": 0}]
+    trio = watched_daily(
+        TRIO, correlation=correlation, jumps=JUMPS["correlated-sizes"], discrete_dividends=dividends
+    )
+    long, daily = (trio.refined(Resolution(steps=steps)) for steps in (48, 252))
+    assert long.process.steps(long.periods[0]).total < 20 < daily.process.steps(daily.periods[0]).total
+    assert_mean(touches(long) - touches(daily)[:, ::-1], 0, 5e-4)
+
+
+def test_probes_make_every_paths_mean_variance_exact():
+    trio = problem(TRIO, option={"periods": 4}, correlation=CORRELATION)
+    x, weights, _ = trio.process.inner_points(trio.periods[0], 32)(
+        np.random.default_rng(0), trio.process.start(GROUP)
+    )
+    mean = THETA + (V0 - THETA) * np.exp(-KAPPA / 4)
+    assert np.abs(((x[3:] - mean[:, None, None]) * weights).sum(2)).max() < 1e-7
 
 
 @pytest.mark.parametrize("steps", [12, 150])

@@ -108,9 +108,9 @@ def scale_of(kappa: Any, theta: Any, sigma: Any, h: Any) -> Any:
     return np.sqrt((sigma**2 / 2 + kappa * theta) * h) / 2 + _LEAST_SCALE
 
 
-def loadings(kappa: float, theta: float, sigma: float, rho: float, h: float) -> Loadings:
-    """For one asset. They hardly depend on the step's length `h`, so lengths close by share theirs."""
-    return _loadings(kappa, theta, sigma, rho, 2 ** (round(2 * math.log2(max(h, 1e-30))) / 2))
+def loadings(asset: tuple[float, ...], h: float) -> Loadings:
+    """For kappa, theta, sigma and rho. They hardly depend on the step `h`, so close steps share theirs."""
+    return _loadings(*asset, 2 ** (round(2 * math.log2(max(h, 1e-30))) / 2))
 
 
 @functools.lru_cache(maxsize=4096)

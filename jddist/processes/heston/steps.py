@@ -23,12 +23,11 @@ from jddist.processes.shocks import Jumps
 
 ALIKE = 4
 """Tiles of inner points that share their paths' course between the ends of steps, which matters little."""
-_NOISE_AT_A_TIME = (
-    4 * NUMBERS_AT_A_TIME
-)  # Each tile is walked as soon as it is read, so it may leave the cache.
+_NOISE_AT_A_TIME = 4 * NUMBERS_AT_A_TIME  # It is read only once or twice, so it need not fit the cache.
 _STEPS_A_LEVERAGE = 2  # in the time 1 / (rho sigma); the martingale correction needs at least 5/6
-# A bridge with the step's whole variance touches a barrier a little too often. Less this multiple of its slant
-# squared, a line in rho**2, a price that is stopped at the barrier stays a martingale to the next order.
+# A bridge with the step's whole variance touches a barrier a little too often. Less a multiple of its slant
+# squared, a price that is stopped at the barrier stays a martingale to the next order. The multiple is this
+# line in rho**2, found by quadrature.
 _SURPLUS = (4 / 3, 0.8)
 _LEAST_SIGMA = 1e-20  # Its reciprocal is a float32.
 _LARGEST_LEVEL = 1e30
@@ -163,7 +162,7 @@ class TimeSteps:
             table["scale"] = scale_of(model.kappa, model.theta, model.sigma, h)
             assets = np.column_stack([model.kappa, model.theta, model.sigma, model.rho]).tolist()
             lengths, which = np.unique(h.ravel().astype(np.float32), return_inverse=True)
-            found = [[loadings(*asset, length) for asset in assets] for length in lengths.tolist()]
+            found = [[loadings(tuple(asset), length) for asset in assets] for length in lengths.tolist()]
             for k, name in enumerate(("sines", "shares", "volatilities")):
                 table[name] = np.array([[each[k] for each in row] for row in found])[which]
         table["start"], table["fall"], table["monitored"] = (

@@ -1,9 +1,10 @@
 """Whether the errors and intervals of `jddist.risk` and `jddist.solve` are true, and what they cost.
 
-python -m pipelines.risk [SEEDS] [CASE]...    how often each row holds its reference, over seeds
+python -m pipelines.risk [SEEDS] [quick] [CASE]...    how often each row holds its reference, over seeds
 
-A case is any name in ``cases/risk.json``. The exit status is 1 if a kind of row falls short. The costs are
-the study ``risk`` of `pipelines.benchmark`.
+A case is any name in ``cases/risk.json``. ``quick`` lowers `max_effort`, which makes the errors larger and no
+easier to get right. The exit status is 1 if a kind of row falls short. The costs are the study ``risk`` of
+`pipelines.benchmark`.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ LABEL = ["risk", "asset", "other", "bucket"]
 SECOND = ("gamma", "cross_gamma")
 LADDER = {"ladder": {"spot": [-0.3, -0.2, -0.1, -0.05, 0.1], "volatility": [-0.02, 0, 0.05, 0.1]}}
 _SEEDS = 100
+_QUICK_EFFORT = 1.0
 _COST_SEEDS = (0, 1, 2)
 _ROUNDED = 2e-3  # of a reference slope, which is a difference of grid prices
 _LEAST_ODDS = 0.01  # A coverage so low that a true 95% gives it less often than this falls short.
@@ -58,9 +60,10 @@ def beside(known: Case, found: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(miss=off / np.hypot(rows.se, _ROUNDED * size), close=close)
 
 
-def coverage(client: Client, known: Case, seeds: int) -> Iterator[list[Any]]:
+def coverage(client: Client, known: Case, seeds: int, effort: float | None = None) -> Iterator[list[Any]]:
     """For each kind of row: how many there are, how many hold the reference, and the worst miss."""
     book = [known.scenario.with_values({"name": str(seed), "seed": seed}) for seed in range(seeds)]
+    book = [scenario.with_values({"max_effort": effort}) for scenario in book] if effort else book
     found = jddist.risk(book, stresses_of(known), client=client)
     for name, rows in beside(known, found.sensitivities).groupby("risk", sort=False):
         yield [name, len(rows), int((rows.miss <= 1.96).sum()), rows.miss.max(), f"{rows.close.mean():.0%}"]
@@ -81,10 +84,10 @@ def _held(rows: pd.DataFrame, reference: float) -> tuple[int, int, float]:
 def main(*arguments: str) -> bool:
     """Print the table, and return whether every kind of row is covered often enough."""
     seeds, every = next((int(word) for word in arguments if word.isdigit()), _SEEDS), known_cases()
-    lines = []
+    lines, effort = [], _QUICK_EFFORT if "quick" in arguments else None
     with cluster() as client:
-        for name in [word for word in arguments if not word.isdigit()] or every:
-            for kind, count, held, worst, precise in coverage(client, every[name], seeds):
+        for name in [word for word in arguments if not word.isdigit() and word != "quick"] or every:
+            for kind, count, held, worst, precise in coverage(client, every[name], seeds, effort):
                 met = binom.cdf(held, count, 0.95) >= _LEAST_ODDS and worst <= _WORST_MISS
                 lines.append(
                     [name, kind, f"{held} of {count}", f"{worst:.1f}", precise, "yes" if met else "no"]

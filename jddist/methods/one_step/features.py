@@ -34,8 +34,8 @@ from jddist.processes.shocks import CovarianceProxy
 
 _LIMIT = 2.0**LOG2_LIMIT
 _MOST_ATTRIBUTES = 12
-_ATTRIBUTES_FOR_MORE_POOLS = 3  # With fewer, more pools cost more than they gain.
-_UNITS_FOR_MORE_POOLS = (12, 16)  # From each of these on, four more pools are a better buy than more units.
+_ATTRIBUTES_FOR_MORE_POOLS = 3  # With fewer, or with as many as units, more pools cost more than they gain.
+_UNITS_FOR_MORE_POOLS = (8, 16)  # From each of these on, four more pools are a better buy than more units.
 _POOLS_APART = 1.2  # the spread of their first log-weights, since pools that start alike stay alike
 _JUMPS_IN_A_KINK = 0.05  # A rare jump hardly smooths a kink, so only this share of its variance counts.
 _STILL = 1e-14  # With less variance all paths round alike, and a sharp kink would make a bias of that.
@@ -195,7 +195,7 @@ class PowerMeans(Features):
     def initial_for(self, units: int) -> np.ndarray:
         """Four means cannot tell more unequal assets apart. A larger fit gets each twice or three times."""
         attributes, more = self.attributes.shape[1], sum(units >= least for least in _UNITS_FOR_MORE_POOLS)
-        if not more or attributes < _ATTRIBUTES_FOR_MORE_POOLS:
+        if not (more and _ATTRIBUTES_FOR_MORE_POOLS <= attributes < units):
             return self.initial
         return np.random.default_rng(0).normal(0, _POOLS_APART / attributes**0.5, (4 + 4 * more, attributes))
 

@@ -21,7 +21,7 @@ from jddist.processes.moves import Layout
 
 # The sums of a source without kinds cannot be quasi-random, so it is stratified up to this many jumps.
 _SOME_JUMPS = 5.0
-_MOST_NUMBERS = 2**21  # in the tiles of the periods that are made together
+_MOST_NUMBERS = 2**19  # in the tiles of the periods that are made together, to stay near the cache
 
 
 def is_rare(source: LogJumps, years: float) -> bool:
@@ -97,6 +97,7 @@ class GrowthRule:
         self._jump_to_diffusion = one_jump / max(float(variance), 1e-30)
         self.layout = Layout.of(False, any(leap.payments or leap.final.any() for leap in leaps), ())
         self._strata: dict[int, list[Stratum]] = {}
+        self._roots: dict[bytes, np.ndarray] = {}
         self._forms: dict[int, tuple[Form, Remainders | None]] = {}
 
     def _strata_of(self, points: int) -> list[Stratum]:
@@ -106,6 +107,12 @@ class GrowthRule:
             self._strata[points] = sorted(found, key=lambda stratum: -stratum.size)
         return self._strata[points]
 
+    def _root(self, covariance: np.ndarray) -> np.ndarray:
+        """Most periods have the volatilities of some other."""
+        if (key := covariance.tobytes()) not in self._roots:
+            self._roots[key] = _root(covariance, *self._lead)
+        return self._roots[key]
+
     def _form(self, jumps: int) -> tuple[Form, Remainders | None]:
         """For the points that hold this many merged jumps."""
         if jumps not in self._forms:
@@ -113,8 +120,8 @@ class GrowthRule:
             extra, mean = (jumps * merged.size_covariance, jumps * merged.mean) if merged else (0, 0)
             roots, rank = np.zeros((len(leaps), n, n + 1)), 1
             for leap, own in zip(leaps, roots, strict=True):
-                root = _root(leap.diffusion + extra, *self._lead)
-                root = root if leap.like is None else turned(root, _root(leap.like + extra, *self._lead))
+                root = self._root(leap.diffusion + extra)
+                root = root if leap.like is None else turned(root, self._root(leap.like + extra))
                 own[:, : root.shape[1]], rank = root, max(rank, root.shape[1])
             rows, payments = roots[..., :rank].reshape(-1, rank), [leap.payments for leap in leaps]
             form = Form(

@@ -46,8 +46,8 @@ class PathObserver(ABC):
 
     def pay(self, growth: np.ndarray, cash: np.ndarray) -> None:
         """A cash dividend (assets,) is paid now."""
-        more = shrunk(growth, relative(cash, self._spot))
-        self.owed = more if self.owed is None else self.owed + more
+        self.owed, paying = np.zeros_like(growth) if self.owed is None else self.owed, cash > 0
+        self.owed[paying] += shrunk(growth[paying], relative(cash, self._spot)[paying])
 
     def land(self, paths: np.ndarray, growth: np.ndarray) -> None:  # noqa: B027 (few records need it)
         """Some `paths` have just jumped, under continuous monitoring."""

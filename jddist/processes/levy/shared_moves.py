@@ -69,8 +69,10 @@ class SharedMoves(MoveSource):
         if not _leaps(process, period):
             return process.cost(period), 0
         payments = np.count_nonzero(process.intervals(period).cash)
+        if self._ends_only(period):  # The noise then serves the payments of other periods too.
+            payments = min(GROUP * payments, np.count_nonzero(process.curves.dividends.cash))
         dearer = sum(50 * s.heavy_tailed + (20 + 8 * n) * (not s.shared) for s in process.sources)
-        return 3 + 0.3 * process.cost(Period(0, period.years)) + dearer + payments * (0.5 + n / 20), 0
+        return 3 + 0.3 * process.cost(Period(0, period.years)) + dearer + payments * (1 + n / 20), 0
 
     def rule(self, period: Period, points: int) -> MoveRule:
         key = self._exact_law(period), points

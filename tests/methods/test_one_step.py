@@ -5,8 +5,10 @@ import json
 import pytest
 
 import jddist
+from jddist.methods.one_step import fit
 from pipelines.coverage import misses
 from pipelines.references import case
+from tests import inline
 
 
 @pytest.mark.parametrize(("name", "atol"), [("paper-n2-l3-s40", 0.001), ("bcj2019-sym-d5-s100", 0.01)])
@@ -32,6 +34,20 @@ def test_sizes_that_are_fixed_by_hand_are_used_and_a_poor_surface_is_still_valid
     )
     assert json.loads(result.sizes_used.item()) == sizes
     assert known.holds(result) and not result.converged.any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["paper-n2-l3-s40", "down-and-out-put", "swing-put-3", "bermudan-asian"])
+def test_a_fit_in_two_passes_is_about_as_good_as_one(monkeypatch, name):
+    sizes = {"training_paths": 2048, "training_points": 128, "units": 12, "paths": 8192, "points": 512}
+    known, widths = case(name), []
+    for drafts in (False, True):
+        monkeypatch.setattr(fit.FitSize, "drafts", lambda *_, drafts=drafts: drafts)
+        row = inline.priced(known.scenario.with_values({f"one_step.{k}": v for k, v in sizes.items()}))
+        low, high = inline.reach(row)
+        assert low <= known.high and known.low <= high
+        widths.append(high - low)
+    assert widths[1] < 2 * widths[0]
 
 
 def test_a_higher_confidence_reaches_further(client):

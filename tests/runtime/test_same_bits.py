@@ -28,6 +28,11 @@ TRADES = {
     "an autocall with memory": ("memory-autocall-2", {"note.periods": 4}, False),
     "an American put": ("crash-put", {}, False),
     "Bates's model": ("bates-call", {"option.periods": 3}, False),
+    "a fit in two passes": (
+        "callable-one-share",
+        {"note.watch": 12, "one_step.training_paths": 256, "one_step.paths": 32768},
+        False,
+    ),
     "Greeks": ("paper-n2-l1-s40", {"option.periods": 3}, True),
     "the paper's methods": ("paper-n2-l1-s40", PAPER, False),
 }
@@ -47,6 +52,7 @@ def finer_cut(monkeypatch):
     monkeypatch.setattr(blocks, "TASK_EFFORT", 0.005)
     monkeypatch.setattr(fit, "_CHUNK_PATHS", 256)
     monkeypatch.setattr(longstaff_schwartz, "_CHUNK_PATHS", 2048)
+    monkeypatch.setattr(fit.FitSize, "drafts", lambda size, problem: size.training(problem).chunks == 1)
     monkeypatch.setattr(fit, "_PART_EFFORT", 1e-4)
     monkeypatch.setattr(pool, "_WORTH_SPREADING", 0)
     monkeypatch.setattr(pool, "_WORTH_CHECKPOINTS", 0)

@@ -75,7 +75,7 @@ def plain() -> Iterator[Row]:
 
 
 def tight() -> Iterator[Row]:
-    return (Row([known], {"rtol": 1e-4}, 1) for known in cases("desk", "baskets"))
+    return (Row([known], {"rtol": 1e-4}, 0.7) for known in cases("desk", "baskets"))
 
 
 def notes() -> Iterator[Row]:

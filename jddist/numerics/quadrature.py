@@ -98,7 +98,7 @@ def _design(dimensions: int, size: int) -> tuple[np.ndarray, np.ndarray, np.ufun
     if dimensions > len(_LATTICE):
         return *net(dimensions, size, GROUP), np.bitwise_xor
     steps = _LATTICE[:dimensions, None] * np.uint64(2**32 // (size * GROUP))
-    first, offsets = steps * np.arange(0, size * GROUP, GROUP, np.uint64), steps * _FELLOWS
+    first, offsets = steps * np.arange(0, size * GROUP, GROUP, dtype=np.uint64), steps * _FELLOWS
     return first.astype(np.uint32), offsets.astype(np.uint32), np.add
 
 

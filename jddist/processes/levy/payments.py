@@ -151,9 +151,9 @@ class Remainders:
         if not (self._merged and self._jumps):
             return self._paid._replace(left=self._lefts[0, :, : self._normals] @ noise + self._trend)
         source, drawn = self._merged, self._jumps * count
-        sizes, z = np.zeros((len(source.mean), drawn), np.float32), normals(rng, len(source.spreads), drawn)
-        source.add(rng, sizes, Jumps(np.arange(drawn), np.zeros(drawn, int), z))
-        sizes = sizes.reshape(-1, self._jumps, count)
+        flat, z = np.zeros((len(source.mean), drawn), np.float32), normals(rng, len(source.spreads), drawn)
+        source.add(rng, flat, Jumps(np.arange(drawn), np.zeros(drawn, int), z))
+        sizes = flat.reshape(-1, self._jumps, count)
         early = rng.random((self._jumps, count)) < self._paid.elapsed[:, None, None]
         centred = sizes.sum(1) - (self._jumps * source.mean[:, None]).astype(np.float32)
         (left, each), before = self._lefts @ np.vstack([noise, centred]), early.sum(1, np.float32)

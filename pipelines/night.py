@@ -1,9 +1,10 @@
 """A desk's night run: ``jddist risk`` on a book of notes and scripts under way, on 20 assets with quotes.
 
-python -m pipelines.night [TRADES] [tenth] [resume] [whole]
+python -m pipelines.night [TRADES] [compile] [tenth] [resume] [whole]
 
-``tenth`` runs the first tenth of the book, ``resume`` kills such a run halfway and continues it, and
-``whole`` runs all of it. By default there are 500 trades, and all three. Each run has a worker a core.
+``compile`` runs a few trades, so that no other part pays for compiling. ``tenth`` runs the first tenth of the
+book, ``resume`` also kills such a run halfway and continues it, and ``whole`` runs all of it. By default
+there are 500 trades, and all four parts. Each run has a worker a core.
 """
 
 from __future__ import annotations
@@ -23,7 +24,8 @@ import psutil
 from pipelines import night_book
 from pipelines.measuring import table
 
-_PARTS = ("tenth", "resume", "whole")
+_PARTS = ("compile", "tenth", "resume", "whole")
+_FIRST_FEW = 3  # trades, among them a script and one on two assets
 _BASIS_POINT = 0.01  # of a notional of 100
 _POLL_SECONDS, _TELL_SECONDS = 0.25, 60
 
@@ -111,6 +113,8 @@ def main(*arguments: str) -> bool:
     if unknown := set(parts) - set(_PARTS):
         sys.exit(f"There is no part {min(unknown)!r}. Name any of: {', '.join(_PARTS)}.")
     nights, tenth = {}, max(trades // 10, 1)
+    if "compile" in parts:
+        nights["the first few"] = _night(_FIRST_FEW)
     if "tenth" in parts or "resume" in parts:
         nights["a tenth"] = _night(tenth)
     if "resume" in parts:

@@ -117,7 +117,11 @@ def _terms(rng: np.random.Generator, kind: str, start: dt.date, years: int, clos
     daily, monthly, quarterly = (f"{every} from {start} to {years}Y" for every in ("1D", "1M", "3M"))
     note = {"start_date": start, "expiry": f"{years}Y", "every": "3M", "payment_lag": 3}
     note |= {"coupon_per_period": coupon, "barrier": barrier, "watch": rng.choice(["daily", "maturity"])}
-    phoenix = note | {"call": "auto", "coupon_barrier": f"{barrier + 0.05:.2f}", "memory": bool(rng.integers(2))}
+    phoenix = note | {
+        "call": "auto",
+        "coupon_barrier": f"{barrier + 0.05:.2f}",
+        "memory": bool(rng.integers(2)),
+    }
     watched = {"start": start, "barrier": barrier, "closes": daily}
     called = watched | {"observations": quarterly, "coupon": coupon}
     levels = "|".join(f"{level:.3f}" for level in np.linspace(1, 0.95, 4 * years))

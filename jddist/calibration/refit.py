@@ -64,9 +64,9 @@ class Refit:
         plain = model._in_years(self._day_counter)
         quoted = self._quoted if volatilities is None else np.asarray(volatilities, float)
         if not (quoted > 0).all():
-            asset = asset_label(plain, self.quotes[int(quoted.argmin())].asset)
+            label = asset_label(plain, self.quotes[int(quoted.argmin())].asset)
             raise InputError(
-                f"a quoted volatility of {asset} falls to {quoted.min():.2%}; use a smaller move"
+                f"a quoted volatility of {label} falls to {quoted.min():.2%}; use a smaller move"
             )
         for group, asset, first in self._groups:
             assets = {self.quotes[n].asset for n in group}

@@ -21,7 +21,7 @@ from pipelines.metering import IDLE_SECONDS, cluster, measure, worker
 from pipelines.references import case
 
 PAIR = case("paper-n2-l1-s40").scenario
-LARGE = case("desk-min-put-10").scenario.with_values({"rtol": 8e-5})  # About 15 s on one worker.
+LARGE = case("desk-min-put-10").scenario.with_values({"rtol": 6e-5})  # About 15 s on one worker.
 BASKET = case("desk-basket-put-30").scenario
 _LOOK_SECONDS, _WATCHED = 0.1, 200  # between two looks at a scheduler, and how many to take
 TINY = {

@@ -15,7 +15,7 @@ from jddist.api.preparing import Location
 from jddist.api.pricing import cause_of, price_entries
 from jddist.api.starting import Connect, Started
 from jddist.calibration.market import Fitter
-from jddist.errors import InputError, RunError
+from jddist.errors import InputError, LateInputError, RunError
 from jddist.methods import rows as method_rows
 from jddist.methods.problem import Problem
 from jddist.reading.stresses import read_stresses
@@ -156,11 +156,15 @@ def _framed(book: BookRisk) -> Risk:
 
 
 class RiskOutcome(NamedTuple):
-    """The finished scenarios with their risk, what could not be done for bad input, and what failed."""
+    """The finished scenarios with their risk, what could not be done for bad input, and what failed.
+
+    Prices may have failed for `only_bad_input` that the work itself brought out.
+    """
 
     listing: Listing
     refusals: list[str]
     failures: list[str]
+    only_bad_input: bool
 
 
 def risk_entries(
@@ -184,7 +188,8 @@ def risk_entries(
     entries = [entry | {RISK: run.found[entry["name"]]} for entry in priced.entries]
     planned = {"scenarios_planned": len(book)} if priced.failure else {}
     failures = [str(priced.failure)] * bool(priced.failure) + run.failures
-    return RiskOutcome(Listing(entries, priced.attrs | planned), run.refusals, failures)
+    late = isinstance(priced.failure, LateInputError) and not run.failures
+    return RiskOutcome(Listing(entries, priced.attrs | planned), run.refusals, failures, late)
 
 
 def _checked(one: Listed, known: Sequence[str]) -> Listed:

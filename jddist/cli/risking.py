@@ -11,7 +11,7 @@ from typing import Any
 from jddist.cli.pricing import Request, describe, resumable
 from jddist.cli.printing import print_tables, tell_outcome
 from jddist.cli.terminal import BAD_INPUT, DONE, FAILED, TOO_WIDE, emit, on_screen, tell, width
-from jddist.errors import RunError
+from jddist.errors import LateInputError, RunError
 from jddist.results import risk_files as files
 from jddist.results.files import json_lines
 from jddist.results.risk import tables
@@ -44,7 +44,7 @@ def risk(asked: Request, stress_file: str | None, fits: bool, greeks: bool) -> i
     )
     command = " ".join([asked.origin["command"].replace("price", "risk", 1), *map(shlex.quote, flags)])
     with resumable(asked.store) as shown:
-        listing, refusals, failures = risk_entries(
+        listing, refusals, failures, only_bad_input = risk_entries(
             asked.book,
             stresses,
             fits,
@@ -58,7 +58,9 @@ def risk(asked: Request, stress_file: str | None, fits: bool, greeks: bool) -> i
             origin=asked.origin | {"command": command},
         )
     if not listing.entries:
-        raise RunError("\n".join(failures))
+        raise (LateInputError if only_bad_input else RunError)("\n".join(failures))
+    if only_bad_input:
+        refusals, failures = [*failures, *refusals], []
     failures += _saved(save, listing)
     book = BookRisk(listing)
     if asked.as_json:

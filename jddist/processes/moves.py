@@ -121,6 +121,7 @@ class Tiles(NamedTuple):
     moves : ndarray (tiles, planes, assets, LANES), float32
         Whoever takes them may overwrite the growth.
     weights : ndarray (tiles of weights, LANES), float32
+        Points are left out if no point of their tile with the same flags has a positive one.
     """
 
     jobs: np.ndarray

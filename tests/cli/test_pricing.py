@@ -135,13 +135,14 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_a_store_to_show(jddist):
     assert "Unfinished run: 0 of 1 scenario" in jddist("show run.zarr").out
 
 
+@pytest.mark.parametrize("command", ["price", "risk"])
 @pytest.mark.parametrize("others", ["", " put.toml"])
-def test_a_script_whose_value_is_not_finite_is_bad_input(jddist, folder, others):
+def test_a_script_whose_value_is_not_finite_is_bad_input(jddist, folder, command, others):
     script = "def bad(expiry):\\n    with each(expiry):\\n        pay(log(spot[0] - 95))"
     (folder / "bad.toml").write_text(
         "model = { spot = 100, rate = 0, volatility = 0.2 }\n"
         f'script = {{ text = "{script}", terms = {{ expiry = 1 }} }}'
     )
-    ended = jddist(f"price bad.toml{others}")
+    ended = jddist(f"{command} bad.toml{others}")
     assert ended.status == 2 and re.search("line 3 .*not finite", ended.err)
     assert ("put" in ended.out) == bool(others)

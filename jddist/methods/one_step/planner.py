@@ -61,7 +61,7 @@ _CURVE_PATHS, _CURVE_UNITS = 1024, 24
 _POOLED_PATHS = 4096  # Further pools make each path dear, so fits beyond this take half the paths and points.
 # On one price and its variance, it is the units and the rounds that limit a fit, and they cost little beside
 # walking the targets' points. It gets twice the units, up to this many, and this many more rounds.
-_SURFACE_UNITS, _SURFACE_ROUNDS = 24, 6
+_VARIANCE_UNITS, _VARIANCE_ROUNDS = 24, 6
 _POINTS = [LANES * 2**k for k in range(9)]
 _AIM = 0.975  # of the tolerance. A run that falls short is extended, so the margin can be small.
 _FEWEST_CARRIERS = 25  # units that carry the variance, without which a standard error is a guess
@@ -104,7 +104,7 @@ def fit_sizes(problem: Problem) -> list[FitSize]:
         if valuer.features == 1:
             paths, points, units = max(_CURVE_PATHS, paths // 3), 2 * points, min(units, _CURVE_UNITS)
         elif problem.assets == 1 and len(problem.process.variances):
-            units, rounds = max(units, min(2 * units, _SURFACE_UNITS)), rounds + _SURFACE_ROUNDS
+            units, rounds = max(units, min(2 * units, _VARIANCE_UNITS)), rounds + _VARIANCE_ROUNDS
         units = units if fixed.units is None else fixed.units
         points = whole_points(fixed.training_points or points)
         fits.append(FitSize(fixed.training_paths or paths, points, units, rounds))

@@ -32,8 +32,14 @@ class Moments(NamedTuple):
 
     @property
     def cautious_error(self) -> np.ndarray:
-        """The standard error plus its own standard error, which is large where few samples carry it."""
-        return self.standard_error * (1 + 0.5 * np.sqrt(np.maximum(1 / self.carriers - 1 / self.samples, 0)))
+        """The standard error plus its own standard error, which is large where few samples carry it.
+
+        Where only a handful do, they are a Poisson count of rare events, whose mean may well be several more.
+        The last term makes 1.96 errors reach about the 97.5% limit of that mean. It is 0 for normal samples.
+        """
+        few, many = 1 / self.carriers, 1 / self.samples
+        factor = 1 + 0.5 * np.sqrt(np.maximum(few - many, 0)) + np.maximum(few - 3 * many, 0)
+        return self.standard_error * factor
 
     @property
     def carriers(self) -> np.ndarray:

@@ -1,8 +1,10 @@
 """Sums over chunks equal one calculation on all the data."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import chi2
 
 from jddist.numerics.moments import Moments, block_moments, merge
 from jddist.numerics.regression import gram, monomials, solve
@@ -34,4 +36,12 @@ def test_merged_blocks_have_the_mean_and_standard_error_of_all_samples(seed, lev
     np.testing.assert_allclose(moments.mean, samples.mean(1), rtol=1e-13)
     np.testing.assert_allclose(moments.standard_error, samples.std(1, ddof=1) / 20, rtol=1e-7)
     assert (moments.standard_error <= moments.cautious_error).all()
-    assert (moments.cautious_error < 1.5 * moments.standard_error).all()
+    assert (moments.cautious_error < 2.5 * moments.standard_error).all()
+
+
+@pytest.mark.parametrize("events", [1, 2, 5, 20])
+def test_an_error_that_rests_on_a_few_rare_events_reaches_poissons_limit(events):
+    """Garwood's upper limit for the mean of a count, at 97.5%."""
+    moments = Moments(*block_moments([np.arange(10_000) < events]))
+    reach = 10_000 * 1.96 * moments.cautious_error.item()
+    assert reach == pytest.approx(chi2.ppf(0.975, 2 * events + 2) / 2 - events, rel=0.1)
